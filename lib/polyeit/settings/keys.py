@@ -1,6 +1,7 @@
 """What a study can be told, and the set-up and frame that follow from it."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -38,6 +39,14 @@ from polyeit.settings.solid import check_heights, extruded
 from polyeit.surrogate.options import ClusterOptions, SurrogateOptions
 
 MOST_SAMPLES = 100_000
+
+
+def _stated(section: Section, prefix: str = "") -> Iterator[str]:
+    for name, value in section:
+        if isinstance(value, Section):
+            yield from _stated(value, f"{name}.")
+        elif name in section.model_fields_set and value is not None:
+            yield prefix + name
 
 
 class Tank(Section):
@@ -154,6 +163,11 @@ class Settings(Section):
             return self
         check_heights(height, electrodes.height, electrodes.z or (), sum(self.boundary.radius) / 2)
         return self
+
+    @property
+    def stated(self) -> list[str]:
+        """The dotted keys that were given a value. The rest are polyeit's to choose."""
+        return sorted(_stated(self))
 
     @property
     def mesh(self) -> SimplexMesh | None:
