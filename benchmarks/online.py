@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.timing import in_yardsticks
 from polyeit.forward.model import FiniteElementModel
 from polyeit.geometry.setup import Setup, even_starts
-from polyeit.imaging.pipeline import imager_for
+from polyeit.imaging.imagers import imager_for
 from polyeit.inverse.imager import Imager
 from polyeit.inverse.options import FitOptions
 from polyeit.measurement.recording import Measurement

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import yardstick
-from polyeit.imaging.pipeline import imager_for
+from polyeit.imaging.imagers import imager_for
 from polyeit.inverse.posterior.sampling import sample
 from polyeit.readers.read import read
 from polyeit.settings.loader import load_settings

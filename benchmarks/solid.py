@@ -18,7 +18,7 @@ from polyeit.common import Array
 from polyeit.forward.diagonalised import OFFSETS, Planes
 from polyeit.forward.resistance import relative_error
 from polyeit.forward.solid import SolidModel
-from polyeit.imaging.pipeline import imager_for
+from polyeit.imaging.imagers import imager_for
 from polyeit.inverse.priors.gaussian import draw, prior_factor
 from polyeit.settings.loader import load_settings
 from polyeit.surrogate.model import load_surrogate

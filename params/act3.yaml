@@ -4,6 +4,7 @@ name: act3
 
 boundary:
   radius: [15, 15]         # cm; equal values fix the shape
+  height: plane
 electrodes:
   count: 32
   width: 2.5               # cm

@@ -1,7 +1,9 @@
-# An adult's chest with one belt of electrodes, as clinicians view it: from the feet, with the front
-# at the top and the patient's right on the left. The file gives the number of electrodes.
+# An adult's chest with one belt of electrodes, whose number comes from the file. Readings cannot
+# tell left from right, so state electrodes.direction to have the sides named: counterclockwise if
+# the numbers run from the sternum toward the patient's right, and clockwise if toward the left.
 # `polyeit fetch chests pigs` gets six recordings, and docs/chests.md explains the results.
-#   polyeit reconstruct vivo150905_t1_001.get --params chest --out images
+#   polyeit reconstruct vivo150905_t1_001.get --params chest --out images \
+#       --set electrodes.direction=counterclockwise
 # For another size, give the tape measure and the rest in proportion. For the newborn P04P-1016.get:
 #   --set boundary.circumference=33 --set boundary.height=12 --set electrodes.width=0.6
 #   --set electrodes.height=0.6 --set electrodes.direction=clockwise
@@ -22,7 +24,6 @@ electrodes:
   height: 1.6
   belt: true
   first_centre: 90         # electrode 1 is on the sternum
-  direction: counterclockwise  # electrode 5 is on the patient's right
 conductivity:
   range: [0.6, 6]          # mS/cm
   rings: 12

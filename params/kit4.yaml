@@ -5,6 +5,7 @@ name: kit4
 
 boundary:
   radius: [12, 16]         # cm; the tank's is 14
+  height: plane
 electrodes:
   count: 16
   width: 2.5               # cm

@@ -4,6 +4,7 @@ name: ktc2023
 
 boundary:
   radius: [11.5, 11.5]     # cm
+  height: plane
 electrodes:
   count: 32
   width: 1.5               # cm; nominally 1.13, but a plane model needs more to fit the empty tank

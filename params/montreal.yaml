@@ -6,6 +6,7 @@ name: montreal
 
 boundary:
   radius: [15, 15]         # cm; equal values fix the shape
+  height: plane
 electrodes:
   count: 16
   width: 1                 # cm; not published, and of little effect on a change

@@ -4,6 +4,7 @@ name: paper
 
 boundary:
   radius: [15, 20]         # cm
+  height: plane
   splines: 16
 electrodes:
   count: 16

@@ -3,6 +3,8 @@
 name: quick
 
 boundary:
+  radius: [15, 20]         # cm
+  height: plane
   splines: 8
 conductivity:
   rings: 4                 # 80 cells

@@ -5,6 +5,7 @@ name: ring
 
 boundary:
   radius: [3.2, 6.2]       # cm; 4.7 when round, and it can be squeezed by a third
+  height: plane
   circumference: 29.5      # cm, by the graph paper in the photos
 electrodes:
   count: 16

@@ -95,4 +95,19 @@ def crowds(rng: Generator) -> Field:
     return _sum_of([(*spot, _contrast(rng), _ball) for spot in spots])
 
 
+def cores(rng: Generator) -> Field:
+    """A wide core that conducts 3 to 30 times worse than the rim, as heartwood or a pipe does."""
+    size, centre = rng.uniform(0.45, 0.72), rng.normal(0, 0.06, 3)
+    return _sum_of([(centre, size, -rng.uniform(1.1, 3.4), _ball)])
+
+
+def rinds(rng: Generator) -> Field:
+    """An even body in a lining that conducts 2 to 6 times better."""
+    depth, lining = rng.uniform(0.1, 0.2), rng.uniform(0.7, 1.8)
+    return lambda p: lining * ~_ball(p[..., :2] / (1 - depth))
+
+
+STRONG = {"strong cores": cores, "strong linings": rinds}
+"""Bodies whose adjacent readings resemble those of a device with an offset."""
+
 FAMILIES = {f.__name__: f for f in (discs, polygons, bumps, fields, organs, linings, crowds)}

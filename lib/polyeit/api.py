@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from polyeit.common import ImpossibleGeometry, InputError, WrongElectrodeCount
-from polyeit.geometry.domain import Domain
-from polyeit.geometry.setup import Setup
+from polyeit.imaging.choices import Reconsidered
 from polyeit.imaging.effort import is_very_long, remedies
-from polyeit.imaging.pipeline import Pipeline, check_samples, imager_for, surrogate_for
+from polyeit.imaging.imagers import surrogate_for
+from polyeit.imaging.pipeline import Pipeline, check_samples
 from polyeit.imaging.result_folder import stored_series, writing
 from polyeit.imaging.summary import provenance
 from polyeit.measurement.recording import Measurement, Recording
@@ -91,18 +91,15 @@ class Reconstructor:
         with self._threads.limit(limits=1), progress(description=Path(source).name) as work:
             recording = self._read(data)
             try:
-                pipeline = self._pipeline(recording.first.electrodes)
+                pipeline = self._pipeline(recording)
                 work.advice = remedies(pipeline.settings, bool(self._surrogate), samples)
                 if is_very_long(pipeline.imager.setup, bool(self._surrogate), samples):
                     work.advise()
-                if out is None:
-                    return pipeline.run(recording, source, samples)
-                with writing(Path(out), provenance(pipeline.settings), origin) as writer:
-                    result = pipeline.run(recording, source, samples, writer)
-                    with progress(description="writing"):
-                        writer.finish(result)
-                        _report(writer.folder, result)
-                return stored_series(Path(out)) if "frame" in result.dims else result
+                while True:
+                    try:
+                        return _run(pipeline, recording, (source, origin), samples, out)
+                    except Reconsidered as verdict:
+                        pipeline = pipeline.revised(verdict.choices)
             except InputError as fault:
                 name = data if isinstance(data, str | PathLike) else source
                 raise InputError(f"{name}: {fault}") from None
@@ -110,11 +107,11 @@ class Reconstructor:
     def _read(self, data: Data) -> Recording:
         count = self.settings.electrode_count_given
         if self._surrogate:
-            count = self._surrogate.setup.electrodes
+            count = count or self._surrogate.setup.electrodes
         try:
             return load(data, _request(self.settings, count))
         except WrongElectrodeCount as fault:
-            if self._surrogate:
+            if self._surrogate and count == self._surrogate.setup.electrodes:
                 raise InputError(f"{fault}; the surrogate is for {count} electrodes") from None
             if self.settings.mesh:
                 raise InputError(
@@ -122,20 +119,31 @@ class Reconstructor:
                 ) from None
             raise
 
-    def _pipeline(self, electrodes: int) -> Pipeline:
+    def _pipeline(self, recording: Recording) -> Pipeline:
+        electrodes = recording.first.electrodes
         if electrodes not in self._pipelines:
-            settings, warnings = self.settings, self.settings.warnings
-            if not self._surrogate:
-                settings = settings.with_electrode_count(electrodes)
-            elif settings.setup != self._surrogate.setup:
-                settings = _resized(settings, self._surrogate.setup)
-                warnings.append(
-                    "The settings describe another body than the surrogate does, and the "
-                    "surrogate's is used. Leave the surrogate out, or build one for this body."
-                )
-            imager = imager_for(settings, self._surrogate)
-            self._pipelines[electrodes] = Pipeline(settings, imager, self._reference, warnings)
+            settings = self.settings.with_electrode_count(electrodes)
+            self._pipelines[electrodes] = Pipeline(settings, self._surrogate, self._reference)
         return self._pipelines[electrodes]
+
+
+def _run(
+    pipeline: Pipeline,
+    recording: Recording,
+    names: tuple[str, str],
+    samples: int,
+    out: str | Path | None,
+) -> xr.Dataset:
+    """names: those of `source_of`."""
+    if out is None:
+        return pipeline.run(recording, names[0], samples)
+    unfinished = provenance(pipeline.settings, pipeline.given.stated)
+    with writing(Path(out), unfinished, names[1]) as writer:
+        result = pipeline.run(recording, names[0], samples, writer)
+        with progress(description="writing"):
+            writer.finish(result)
+            _report(writer.folder, result)
+    return stored_series(Path(out)) if "frame" in result.dims else result
 
 
 def settings_and_surrogate(
@@ -163,7 +171,7 @@ def _report(folder: Path, result: xr.Dataset) -> None:
 
 
 def _request(settings: Settings, electrodes: int | None) -> Request:
-    keep_complex = settings.conductivity.complex
+    keep_complex = bool(settings.conductivity.complex)
     return Request(settings.data, electrodes, settings.transfer, keep_complex)
 
 
@@ -184,15 +192,3 @@ def source_of(data: Data, settings: Settings) -> tuple[str, str]:
         for path in (shown, os.path.realpath(file))
     )
     return source, origin
-
-
-def _resized(settings: Settings, setup: Domain) -> Settings:
-    """With the set-up's radius and width, on which the place of electrode 1 depends."""
-    if settings.mesh or not isinstance(setup, Setup):
-        raise InputError(
-            "the settings describe another body than the surrogate does; leave the surrogate "
-            "out, or build one for this body"
-        )
-    boundary = settings.boundary.model_copy(update={"radius": setup.radius})
-    electrodes = settings.electrodes.model_copy(update={"width": setup.width})
-    return settings.model_copy(update={"boundary": boundary, "electrodes": electrodes})

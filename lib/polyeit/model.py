@@ -18,6 +18,7 @@ from polyeit.inverse.priors.gaussian import prior_factor
 from polyeit.measurement.recording import Measurement
 from polyeit.progress import progress
 from polyeit.settings.loader import Overrides
+from polyeit.surrogate.logarithm import square_root
 
 
 class Model:
@@ -75,6 +76,17 @@ class Model:
     def _forward(self) -> ForwardModel:
         return self._surrogate or finite_elements(self._setup)
 
+    @cached_property
+    def _refinement(self) -> Array:
+        """T (M, M), such that T R Tᵀ is the fine mesh's R at y = 0, and near it elsewhere.
+
+        A factor suits better than an added difference, as a mesh's error scales with R.
+        """
+        elements, zero = finite_elements(self._setup), np.zeros(self.size)
+        coarse, fine = map(square_root, (elements.resistance(zero), elements.fine_resistance(zero)))
+        basis = mean_free_basis(self._setup.electrodes)
+        return basis @ fine @ np.linalg.solve(coarse, basis.T)
+
     def _resistances(self, points: Array) -> Array:
         """Packed R (count, entries)."""
         count = self._setup.electrodes
@@ -99,7 +111,10 @@ class Model:
         return points.astype(np.result_type(points, float))
 
     def _patterns(self, measurement: Measurement) -> tuple[Array, Array]:
-        """Currents, for each cm of a plane body's height, and measures: (readings, electrodes)."""
+        """Currents, per cm of a plane body's height, and measures (readings, electrodes).
+
+        Both are multiplied by T, which is the same as correcting every R.
+        """
         if not isinstance(measurement, Measurement):
             raise InputError("measurement should be a Measurement, as polyeit.read returns")
         currents, measures = np.asarray(measurement.currents), np.asarray(measurement.measures)
@@ -111,4 +126,4 @@ class Model:
             )
         if np.any(np.abs(currents.sum(axis=1)) > 1e-3 * np.abs(currents).sum(axis=1)):
             raise InputError("each row of the measurement's currents should sum to zero")
-        return currents / self._settings.thickness, measures
+        return currents / self._settings.thickness @ self._refinement, measures @ self._refinement

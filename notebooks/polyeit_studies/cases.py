@@ -77,7 +77,7 @@ def smooth_method(study: Study) -> tuple[Arguments, Any]:
         True,
         "smooth",
     )
-    if not (usual or own.boundary.height):
+    if not (usual or own.boundary.depth):
         basis = reduced_basis(study.setup, load_settings(None, told).prior)
         surrogate = load_both_kinds(surrogate)["centred"].reduce(basis)
     return told, surrogate
@@ -124,7 +124,7 @@ def width_of(truth: xr.Dataset) -> str:
 
 
 def _for_simulate(study: Study, bodies: dict[str, Any]) -> dict[str, Arguments]:
-    rings = 16 if study.settings.boundary.height else 32
+    rings = 16 if study.settings.boundary.depth else 32
 
     def arguments(name: str, body: Body, field: Any) -> Arguments:
         # More rings only draw the truth more finely.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polyeit.imaging.pipeline import imager_for
+from polyeit.imaging.imagers import imager_for
 from polyeit.inverse import tracking
 from polyeit.inverse.images import images
 from polyeit.inverse.least_squares import minimise

@@ -10,8 +10,6 @@ from polyeit.imaging.breathing import Breaths, NoBreathing, find_breaths
 from polyeit.imaging.frames import blocks, log_changes, one_frame
 from polyeit.imaging.pixels import pixels
 
-OWN_MEAN = "No reference was given, so changes are from the recording's own mean."
-
 # Air only lowers conductivity. A solid that goes to and fro raises it as much as it lowers it.
 _LEAST_FALL = 0.65
 _LUNG = 0.2  # of the greatest tidal fall: a customary bound for the ventilated region
@@ -53,7 +51,7 @@ def with_changes(series: xr.Dataset) -> xr.Dataset:
         "breaths": len(breaths.full),
         "per_minute": breaths.per_minute(_times(series)),
         "shares": _shares(last, sizes, filled / filled.sum()),
-        **ventilation_indices(-pixels(last, "tidal").values, is_chest(series)),
+        **ventilation_indices(-pixels(last, "tidal").values, _sides(last)),
     }
     return series.assign(_described("cell", tidal=tidal)).assign_attrs(
         breathing=jsonable(breathing)
@@ -65,16 +63,36 @@ def breaths_of(series: xr.Dataset) -> Breaths:
 
 
 def is_chest(result: xr.Dataset) -> bool:
-    """Whether +y is the front and +x the patient's left."""
+    """Whether +y is a patient's front."""
     return result.attrs["settings"].get("subject") == "chest"
 
 
-def ventilation_indices(fall: Array, chest: bool) -> dict[str, Any]:
+def names_sides(result: xr.Dataset) -> bool:
+    """Whether +x is known to be the patient's left. Readings cannot tell a mirror image."""
+    boundary, electrodes = (result.attrs["settings"][key] for key in ("boundary", "electrodes"))
+    return is_chest(result) and bool(
+        electrodes["direction"] or electrodes["angles"] or boundary.get("mesh")
+    )
+
+
+def _sides(image: xr.Dataset) -> tuple[str, str, str, str]:
+    """The names of the picture's left, right, top and bottom."""
+    if not is_chest(image):
+        return "left", "right", "top", "bottom"
+    if names_sides(image):
+        return "right", "left", "front", "back"
+    early, late = (half.mean() for half in np.array_split(image["electrode_x"].values, 2))
+    left, right = ("first_half", "second_half")[:: 1 if early < late else -1]
+    return left, right, "front", "back"
+
+
+def ventilation_indices(fall: Array, sides: tuple[str, str, str, str]) -> dict[str, Any]:
     """The centre of ventilation and the global inhomogeneity index, as docs/chests.md has them.
 
     fall: minus the tidal image, in pixels (row, column) that are NaN outside the body.
+    sides: the names of its left, right, top and bottom.
     """
-    names = ("front_to_back", "right_to_left") if chest else ("top_to_bottom", "left_to_right")
+    names = "{2}_to_{3}".format(*sides), "{}_to_{}".format(*sides)
     if not np.any(fall > 0):
         return {"centre_of_ventilation": dict.fromkeys(names), "global_inhomogeneity": None}
     inside = np.isfinite(fall)
@@ -105,16 +123,11 @@ def _tidal(series: xr.Dataset, breaths: Breaths) -> Array:
 
 def _shares(image: xr.Dataset, sizes: Array, filled: Array) -> dict[str, float]:
     """How much of the fall lies on each side of the body's centroid."""
-    names = (
-        ("left", "right", "front", "back")
-        if is_chest(image)
-        else ("right", "left", "top", "bottom")
-    )
     shares = []
-    for along in (image["x"].values, image["y"].values):
+    for along in (-image["x"].values, image["y"].values):
         beyond = filled @ (along > sizes @ along)
         shares += [beyond, 1 - beyond]
-    return dict(zip(names, shares, strict=True))
+    return dict(zip(_sides(image), shares, strict=True))
 
 
 def _times(series: xr.Dataset) -> Array | None:

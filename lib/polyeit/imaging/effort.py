@@ -19,13 +19,13 @@ def remedies(settings: Settings, on_surrogate: bool, samples: int) -> str:
     """A sentence that names the changes which would shorten this job, or nothing."""
     cells, fit = settings.conductivity, settings.fit
     polar = not on_surrogate and not settings.boundary.mesh
-    layered = polar and settings.boundary.height and cells.layers != 1
+    layered = polar and settings.boundary.depth and cells.layers != 1
     changes = {
         "ask for fewer --samples": samples,
         "lower conductivity.layers": layered,
         "lower conductivity.rings": polar,
         "use a coarser mesh, or lower conductivity.cells": not on_surrogate and not polar,
-        "set fit.share_geometry to true": not fit.share_geometry,
+        "set fit.share_geometry to true": fit.share_geometry is False,
         "set fit.corrections and fit.probes to 0": fit.corrections or fit.probes,
         "build a surrogate once with `polyeit run` and pass it as --surrogate": not on_surrogate,
     }

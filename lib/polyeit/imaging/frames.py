@@ -29,6 +29,12 @@ def one_frame(result: xr.Dataset, frame: int | None = None) -> xr.Dataset:
     return result.sel(frame=frame)
 
 
+def cell_variables(image: xr.Dataset) -> list[str]:
+    """The names of one frame's variables that have a value in each cell."""
+    found = image.data_vars.items()
+    return [str(name) for name, each in found if each.dims == ("cell",) and each.notnull().any()]
+
+
 def spread_frames(series: xr.Dataset, most: int, start: int = 0, stop: float = np.inf) -> Array:
     """Evenly spaced frames that could be imaged, counted from 0, from `start` to `stop`."""
     frames = np.flatnonzero(np.isfinite(series["misfit"].values))

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from time import perf_counter
 from typing import Protocol
 
@@ -12,50 +11,22 @@ import numpy as np
 import xarray as xr
 
 from polyeit.common import Finding, InputError, jsonable
-from polyeit.forward.elements import nominal_transfer
 from polyeit.geometry.body import Frame
 from polyeit.imaging import variables
-from polyeit.imaging.changes import OWN_MEAN, with_changes
+from polyeit.imaging.calibration import Calibration, calibration_for
+from polyeit.imaging.changes import with_changes
+from polyeit.imaging.choices import Choices, Review, chosen_values, is_deep, notes_on
+from polyeit.imaging.claims import Claims, Scale
 from polyeit.imaging.frames import BLOCK
+from polyeit.imaging.imagers import imager_for
 from polyeit.imaging.summary import figures, provenance
-from polyeit.inverse.diagnosis import diagnose
+from polyeit.inverse.estimate import Estimate
 from polyeit.inverse.imager import BODILY_PHASES, Imager
 from polyeit.inverse.images import Image, images
-from polyeit.inverse.priors.gaussian import prior_factor, reduced_basis
-from polyeit.inverse.reference import Reference, calibrate, mean_frame
-from polyeit.measurement.recording import Measurement, Recording
-from polyeit.measurement.screening import screened
+from polyeit.measurement.recording import Recording
 from polyeit.progress import progress
 from polyeit.settings.keys import MOST_SAMPLES, Settings
-from polyeit.surrogate.model import Surrogate, load_surrogate
-
-_TAPE_TOLERANCE = 0.005  # of the circumference
-
-
-def imager_for(settings: Settings, surrogate: Surrogate | None = None) -> Imager:
-    tape, tolerance = settings.boundary.circumference, settings.boundary.circumference_tolerance
-    return Imager(
-        surrogate.setup if surrogate else settings.setup,
-        settings.prior,
-        settings.noise,
-        settings.fit,
-        settings.thickness,
-        (tape, tolerance or _TAPE_TOLERANCE * tape) if tape else None,
-        surrogate,
-        settings.conductivity.complex,
-    )
-
-
-def surrogate_for(store: str | Path, settings: Settings) -> Surrogate:
-    """The stored surrogate, reduced afresh if the prior has modes that the stored one lacks."""
-    surrogate = load_surrogate(store, settings.surrogate.reduced)
-    if surrogate.basis is None or not settings.prior.learns:
-        return surrogate
-    factor = prior_factor(surrogate.setup, settings.prior)
-    if np.abs(surrogate.basis @ (surrogate.basis.T @ factor) - factor).max() < 1e-6:
-        return surrogate
-    basis = reduced_basis(surrogate.setup, settings.prior)
-    return load_surrogate(store, reduced=False).reduce(basis)
+from polyeit.surrogate.model import Surrogate
 
 
 class Frames(Protocol):
@@ -73,50 +44,90 @@ class _Held(list[xr.Dataset]):
 
 @dataclass(eq=False)
 class Pipeline:
-    """reference: a recording whose mean frame calibrates the others. warnings: for every result."""
+    """given: the user's settings. surrogate: is used if it is of the body that they describe.
 
-    settings: Settings
-    imager: Imager
+    reference: a recording whose mean frame calibrates the others.
+    choices: what the readings have decided of the settings that were not given.
+    """
+
+    given: Settings
+    surrogate: Surrogate | None = None
     reference: Recording | None = None
-    warnings: list[str] = field(default_factory=list)
-    _calibration: tuple[Measurement, Reference, list[str]] | None = None
+    choices: Choices = field(default_factory=dict)
+    _calibration: Calibration | None = None
+    _reviewed: Choices | None = None
+    _revised: dict[str, "Pipeline"] = field(default_factory=dict)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return self.given.with_values(chosen_values(self.choices))
+
+    @cached_property
+    def imager(self) -> Imager:
+        suits = self.surrogate and self.surrogate.setup == self.settings.setup
+        return imager_for(self.settings, self.surrogate if suits else None)
+
+    def revised(self, choices: Choices) -> "Pipeline":
+        """The pipeline under these choices. Its model is kept for later inputs that make them."""
+        key = str({key: choice.value for key, choice in choices.items() if choice.changes_default})
+        found = self._revised.setdefault(key, Pipeline(self.given, self.surrogate, self.reference))
+        found.choices = choices
+        if self._calibration and found.settings.setup == self.settings.setup:
+            found._calibration = self._calibration
+        return found
 
     def run(
         self, recording: Recording, source: str, samples: int = 0, sink: Frames | None = None
     ) -> xr.Dataset:
-        """Image every frame, and sample the last. A series flows into `sink`, or into memory."""
+        """Image every frame, and sample the last. A series flows into `sink`, or into memory.
+
+        Raises Reconsidered if the readings overrule a default. Run the `revised` pipeline then.
+        """
         began, rng = perf_counter(), np.random.default_rng(self.settings.seed)
-        count, sink, given = recording.frame_count, sink or _Held(), self.reference
-        if given is None and count > 1 and not recording.calibrated:
-            given = recording
-        reference, doubts = self._calibrated(recording, given)
-        last, found = self._follow(images(self.imager, recording, reference, rng), count, sink)
+        count, sink = recording.frame_count, sink or _Held()
+        review = Review(self.settings, self.imager, dict(self.choices))
+        calibration = self._calibrated(recording, review)
+        claims = self._claims(calibration, review.made)
+
+        def reviewed(estimate: Estimate, later: bool) -> None:
+            (review.wall if later else review.body)(estimate)
+
+        reference = calibration.reference
+        frames = images(self.imager, calibration.applied(recording), reference, rng, reviewed)
+        last, found = self._follow(frames, count, sink, claims)
         last = last.sampled(samples, rng) if samples else last
         found += last.chains.warnings if last.chains else []
 
         values = variables.contents(last) | variables.geometry(last, self._frame)
+        values = claims.limit(values | variables.draws(last))
+        doubts = [*self.settings.warnings, *recording.warnings, *calibration.warnings, *found]
+        notes = [*recording.notes, *calibration.notes, *notes_on(review.made)]
         summary = {
             "source": source,
             "model": _describe(self.imager.surrogate),
-            "warnings": [*dict.fromkeys([*self.warnings, *recording.warnings, *doubts, *found])],
-            "notes": [*recording.notes, *self._notes(recording, given, samples)],
+            "warnings": [*dict.fromkeys(doubts)],
+            "notes": [*notes, *self._notes(recording, samples)],
             "frames": count,
             "frequency": recording.frequency,
             **figures(self.imager, last, values),
+            **claims._asdict(),
+            "chosen": {key: {"value": c.value, "nats": c.nats} for key, c in review.made.items()},
             "total_seconds": perf_counter() - began,
-            **provenance(self.settings),
+            **provenance(self.settings, self.given.stated),
             "complete": True,
         }
-        result = variables.as_dataset(values | variables.draws(last)).assign_attrs(
-            jsonable(summary)
-        )
+        result = claims.label(variables.as_dataset(values)).assign_attrs(jsonable(summary))
         if count == 1:
             return result
         series = _timed(sink.whole(), recording)
         return with_changes(result.drop_vars(series.data_vars).assign(series.data_vars))
 
     def _follow(
-        self, frames: Iterator[tuple[Image | None, list[Finding]]], count: int, sink: Frames
+        self,
+        frames: Iterator[tuple[Image | None, list[Finding]]],
+        count: int,
+        sink: Frames,
+        claims: Claims,
     ) -> tuple[Image, list[str]]:
         """Pass a series on in blocks. Returns the last image, and the warnings of all."""
         block: list[variables.Values] = []
@@ -125,19 +136,17 @@ class Pipeline:
         for number, (image, findings) in enumerate(shown, start=1):
             tally.add(number, findings)
             if image:
-                last, values = image, self._per_frame(image)
+                last, values = image, claims.limit(self._per_frame(image))
             block.append(values if image else variables.blank(values))
             if count > 1 and (len(block) == BLOCK or number == count):
-                sink.append(variables.as_series(block, number - len(block) + 1))
+                sink.append(claims.label(variables.as_series(block, number - len(block) + 1)))
                 block.clear()
         return last, tally.sentences(count)
 
-    def _notes(self, recording: Recording, given: Recording | None, samples: int) -> Iterator[str]:
+    def _notes(self, recording: Recording, samples: int) -> Iterator[str]:
         yield from self.settings.notes
-        if given is recording:
-            yield OWN_MEAN
-        if given and not (recording.calibrated and given.calibrated):
-            yield "The gains are unknown, so the reference is taken to be the nominal body."
+        if self.surrogate and not self.imager.surrogate:
+            yield "The surrogate is of another body than this one, so finite elements are used."
         if self.imager.phases:
             yield (
                 "Readings do not tell a device's phase from the body's. A median phase of "
@@ -148,7 +157,7 @@ class Pipeline:
 
     def _per_frame(self, image: Image) -> variables.Values:
         values = variables.contents(image)
-        if self.settings.fit.share_geometry:
+        if self.settings.fit.share_geometry is not False:
             return values
         return values | variables.geometry(image, self._frame)
 
@@ -156,39 +165,30 @@ class Pipeline:
     def _frame(self) -> Frame:
         return self.settings.frame
 
-    def _calibrated(
-        self, recording: Recording, given: Recording | None
-    ) -> tuple[Reference | None, list[str]]:
-        if given is None:
-            unknown = (
-                "This device's channel gains are unknown, so an absolute image is likely false. "
-                "Give a reference frame."
+    def _calibrated(self, recording: Recording, review: Review) -> Calibration:
+        """A given reference is fitted only once for all recordings with the same patterns."""
+        deep, known = is_deep(self.choices), self._calibration
+        if deep and self.reference is None and recording.frame_count == 1:
+            raise InputError(
+                "a solid explains its readings far better than a plane body does, whose image "
+                "would have a false conductive core; give the body's height as boundary.height. "
+                "If the body is plane and has such a core, set boundary.height to plane"
             )
-            idle = "There is no reference, so fit.even_reference does nothing."
-            warnings = [unknown] * (not recording.calibrated)
-            return None, warnings + [idle] * self.settings.fit.even_reference
-        patterns = recording.first
-        known = self._calibration if given is self.reference else None
-        if not (known and _same_patterns(known[0], patterns)):
-            absolute = given.calibrated and recording.calibrated
-            transfer = nominal_transfer(self.imager.setup)
-            mean, findings = screened(mean_frame(given), absolute, transfer)
-            reference = calibrate(self.imager, mean, patterns, absolute)
-            findings += diagnose(self.imager, reference.estimate, referenced=True)
-            warnings = [finding.text for finding in findings]
-            warnings += given.warnings if given is self.reference else ()
-            cells = np.abs(self.imager.setup.material_values(reference.estimate.y)[0])
-            if self.imager.prior_options.has_edges and cells.max() > 2 * cells.min():
-                warnings.append(
-                    "It is not an even background, and its own inclusions stay blurred. Trust the "
-                    "change and the labels, not the absolute conductivity."
-                )
-            known = self._calibration = (
-                patterns,
-                reference,
-                [f"In the reference: {w}" for w in warnings],
-            )
-        return known[1], list(known[2])
+        if not (self.reference and known and known.suits(recording)):
+            known = calibration_for(self.imager, recording, self.reference, changes_only=deep)
+            self._calibration, self._reviewed = known, None
+        if known.is_fitted and known.reference:
+            if self._reviewed is None:
+                review.body(known.reference.estimate)
+                self._reviewed = dict(review.made)
+            review.made |= self._reviewed
+        return known
+
+    def _claims(self, calibration: Calibration, choices: Choices) -> Claims:
+        scale: Scale = "sheet" if self.settings.is_sheet else "absolute"
+        scale = "relative" if calibration.factor else scale
+        known = calibration.is_fitted and not is_deep(choices)
+        return Claims(scale if known else "unknown", not self.settings.boundary.is_sized)
 
 
 def check_samples(samples: int) -> None:
@@ -221,10 +221,6 @@ def _timed(series: xr.Dataset, recording: Recording) -> xr.Dataset:
         return series
     described = {"units": "s", "long_name": "time from the first frame"}
     return series.assign_coords(time=("frame", recording.times, described))
-
-
-def _same_patterns(a: Measurement, b: Measurement) -> bool:
-    return np.array_equal(a.currents, b.currents) and np.array_equal(a.measures, b.measures)
 
 
 def _describe(surrogate: Surrogate | None) -> str:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from polyeit.common import Array, InputError
 from polyeit.imaging.drawing import cut, drawing_of, layer_edges
-from polyeit.imaging.frames import blocks, log_changes, one_frame, rows
+from polyeit.imaging.frames import blocks, cell_variables, log_changes, one_frame, rows
 
 SIZE, _LARGEST, _MOST_VALUES = 32, 1024, 2**29
 _OUTSIDE = -1
@@ -31,7 +31,7 @@ def pixels(
     if not (isinstance(size, int | np.integer) and 2 <= size <= _LARGEST):
         raise InputError(f"size is {size}: it should be a whole number from 2 to {_LARGEST}")
     image = one_frame(result)
-    known = [str(name) for name, each in image.data_vars.items() if each.dims == ("cell",)]
+    known = cell_variables(image)
     from_median = variable == "log_change" and variable not in known and "frame" in result.dims
     if variable not in known and not from_median:
         raise InputError(f"the result has no {variable} by cell; it has {', '.join(known)}")

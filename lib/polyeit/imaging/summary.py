@@ -14,12 +14,13 @@ from polyeit.inverse.priors.smooth import Field
 from polyeit.settings.keys import Settings
 
 
-def provenance(settings: Settings) -> dict[str, Any]:
-    """What is known before the first frame."""
+def provenance(settings: Settings, stated: list[str]) -> dict[str, Any]:
+    """What is known before the first frame. stated: the keys that the user gave."""
     return {
         "format_version": settings.setup.format_version,
         "polyeit": version("polyeit"),
         "settings": without_folders(settings.model_dump(mode="json")),
+        "stated": stated,
     }
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from polyeit.common import Finding
-from polyeit.forward.resistance import mean_free_basis, unpack
 from polyeit.inverse.estimate import Estimate
 from polyeit.inverse.imager import Imager
 from polyeit.inverse.readings import Readings
@@ -11,9 +10,6 @@ from polyeit.measurement.screening import involved
 
 _CAREFUL = 0.005  # of a reading; a round figure for the error of a careful device and model
 _STANDS_OUT = 10  # times the usual value: one order of magnitude
-# The power of the distance by which readings fall faster than a plane's, nine tenths of the way
-# round. Simulated solids as deep as they are wide give 0.9 to 1.3, and KIT4's foam lining 0.5.
-_SOLID_FALL = 0.7
 # In y. A surrogate ends at ½. Finite elements have no edge, so there only the prior is strained.
 _PRIOR_EDGE = 0.8
 
@@ -28,22 +24,21 @@ _GROUPS = {
 
 def diagnose(imager: Imager, estimate: Estimate, referenced: bool = False) -> list[Finding]:
     """referenced: whether this is a reference, or a frame that has one."""
-    on_surrogate = imager.surrogate is not None and estimate.labels is None
+    uncorrected = imager.surrogate and not (imager.options.corrections or estimate.labels)
     # A reference cancels gains and an offset. Saturation is named where the reference shows it.
     calibrated = estimate.readings.before.any()
     found = {
         "unexplained": _unexplained(imager, estimate, referenced),
-        "gain": None if referenced else _wrong_gain(estimate),
-        "contact": _poor_contact(estimate),
+        **({} if referenced else _wrong_gain(estimate)),
+        **_poor_contacts(estimate),
         "bent": None if calibrated else _bent_readings(estimate),
         "phase": _phase(estimate),
         "unconverged": _unconverged(estimate),
-        "solid": _falls_as_solid(imager, estimate),
-        "level": _level(estimate),
+        "level": _level(estimate, imager.plausible_conductivity),
         "tilt": _tilt(imager, estimate),
         "tape": _tape(estimate, imager.circumference),
-        "range": _outside_surrogate(estimate) if on_surrogate else _outside_prior(estimate),
-        "mesh": _far_from_mesh(estimate, 1 / 2 if on_surrogate else _PRIOR_EDGE),
+        "range": _outside_surrogate(estimate) if uncorrected else _outside_prior(estimate),
+        "mesh": _far_from_mesh(estimate, 1 / 2 if uncorrected else _PRIOR_EDGE),
     }
     return [Finding(kind, text) for kind, text in found.items() if text]
 
@@ -79,7 +74,7 @@ def _unexplained(imager: Imager, estimate: Estimate, referenced: bool) -> str | 
         advice = " A reference frame cancels a device's own errors."
         if referenced:
             advice = " If the outline has changed, set fit.share_geometry to false."
-            advice *= imager.options.share_geometry
+            advice *= imager.options.share_geometry is True
         return (
             f"The model cannot explain the readings: it misses them by {excess:.1f} times their "
             "noise, so the image may be false. Check the electrodes' order, angles and width, the "
@@ -93,7 +88,7 @@ def _unexplained(imager: Imager, estimate: Estimate, referenced: bool) -> str | 
     return None
 
 
-def _wrong_gain(estimate: Estimate) -> str | None:
+def _wrong_gain(estimate: Estimate) -> dict[str, str]:
     """Name an electrode if the readings that it senses, or drives, have far the largest errors."""
     readings = estimate.readings
     residual = estimate.predicted - readings.voltages
@@ -105,43 +100,43 @@ def _wrong_gain(estimate: Estimate) -> str | None:
     inside *= (~uses).sum(axis=0) > uses.sum(axis=0)
     ratios = inside / np.maximum(_STANDS_OUT * outside, (2.5 * _CAREFUL) ** 2)
     if ratios[worst := int(ratios.argmax())] < 1:
-        return None
-    return (
-        f"The readings of electrode {worst % estimate.setup.electrodes + 1} are off by about "
-        f"{np.sqrt(inside[worst]):.0%}, unlike the others. Check its gain and its lead."
+        return {}
+    number = worst % estimate.setup.electrodes + 1
+    text = (
+        f"The readings of electrode {number} are off by about {np.sqrt(inside[worst]):.0%}, unlike "
+        "the others. Check its gain and its lead."
     )
+    return {f"gain {number}": text}
 
 
-def _poor_contact(estimate: Estimate) -> str | None:
+def _poor_contacts(estimate: Estimate) -> dict[str, str]:
+    """One finding for each, so that a series names every electrode that fails in its course."""
     contacts = np.abs(estimate.setup.material_values(estimate.y)[1])
-    poor = np.flatnonzero(
-        contacts > max(_STANDS_OUT * np.median(contacts), estimate.setup.contact[1])
-    )
-    if not poor.size:
-        return None
-    return (
-        f"The contact of electrode {' and '.join(map(str, poor + 1))} is very poor: up to "
-        f"{contacts.max():.3g} kΩ·cm², where most have {np.median(contacts):.2g}. Check it, and "
-        "distrust the image beside it."
-    )
+    usual = np.median(contacts)
+    return {
+        f"contact {number}": f"The contact of electrode {number} is very poor: {contact:.3g} "
+        f"kΩ·cm², where most have {usual:.2g}. Check it, and distrust the image beside it."
+        for number, contact in enumerate(contacts, start=1)
+        if contact > max(_STANDS_OUT * usual, estimate.setup.contact[1])
+    }
 
 
 def _bent_readings(estimate: Estimate) -> str | None:
     """Name the errors of the device that the fit has found large, and has allowed for."""
-    kinds = estimate.fit.errors.kinds
+    faults = estimate.fit.errors.faults
     found = [
         text.format(size)
         for kind, text in (
             ("offset", "an offset of {:.0%} of a typical reading"),
             ("saturation", "errors of up to {:.0%} in the largest, as if they saturate"),
         )
-        if kind in kinds and (size := np.abs(kinds[kind].mean).max()) > _STANDS_OUT * _CAREFUL
+        if (size := faults.get(kind, 0)) > _STANDS_OUT * _CAREFUL
     ]
     if not found:
         return None
     return (
-        f"The readings seem to have {' and '.join(found)}. The fit allows for that, but a wrong "
-        "model of the body can look the same. Check the device, or give a reference frame."
+        f"The readings seem to have {' and '.join(found)}. The fit allows for that, but the "
+        "device needs checking."
     )
 
 
@@ -151,27 +146,6 @@ def _phase(estimate: Estimate) -> str | None:
     return (
         f"No body has a common phase of {estimate.device_phase:.2f} radians, so that is put down "
         "to the device and removed, with the body's own. Trust only the differences of phase."
-    )
-
-
-def _falls_as_solid(imager: Imager, estimate: Estimate) -> str | None:
-    """Compare adjacent readings near the drive and a quarter turn away."""
-    count = imager.setup.electrodes
-    if imager.setup.dimension == 3 or count < 8:
-        return None
-    basis, far = mean_free_basis(count), max(3, round(count / 4))
-    pairs, drive = np.diff(basis, axis=0, append=basis[:1]), np.arange(count)[:, None]
-    plane = imager.model.resistance(np.zeros(imager.factor.shape[1]))
-    adjacent = pairs @ unpack(np.stack([estimate.readings.resistance, plane])) @ pairs.T
-    logs = np.log(np.abs(adjacent[:, drive, (drive + np.array([2, -2, far, -far])) % count]))
-    falls = np.sort((logs[0] - logs[1]) @ [0.5, 0.5, -0.5, -0.5])
-    distances = np.sin(np.pi * far / count) / np.sin(2 * np.pi / count)
-    if falls[count // 10] < _SOLID_FALL * np.log(distances):
-        return None
-    return (
-        "The readings fall off with distance as a solid body's do, but the model is plane, so the "
-        "image may have a false conductive core and resistive rim. If the body is taller than "
-        "its electrodes, give boundary.height."
     )
 
 
@@ -212,28 +186,26 @@ def _unconverged(estimate: Estimate) -> str | None:
     )
 
 
-def _level(estimate: Estimate) -> str | None:
-    low, high = estimate.setup.conductivity
+def _level(estimate: Estimate, plausible: tuple[float, float]) -> str | None:
+    low, high = plausible
     typical = float(np.median(np.abs(estimate.setup.material_values(estimate.y)[0])))
     if 0.999 * low <= typical <= 1.001 * high:
         return None
     size = "the body's size" if estimate.setup.dimension == 3 else "electrodes.height"
     return (
-        f"The typical conductivity, {typical:.3g} mS/cm, is outside conductivity.range "
-        f"[{low:g}, {high:g}]. Check the units (data.voltage_unit, data.current_unit, "
+        f"The typical conductivity, {typical:.3g} mS/cm, is outside the expected {low:g} to "
+        f"{high:g} (conductivity.range). Check the units (data.voltage_unit, data.current_unit, "
         f"data.current) and {size}."
     )
 
 
 def _outside_surrogate(estimate: Estimate) -> str | None:
-    groups = _beyond(estimate, 1 / 2, tuple(_GROUPS))
-    if not groups:
+    """Only for a fit that was told to make no correction."""
+    if not (groups := _beyond(estimate, 1 / 2, tuple(_GROUPS))):
         return None
-    mended = "" if estimate.fit.exact is None else " Fine solves have corrected it, in part."
     return (
         f"The fit leaves the surrogate's range in {_named(groups)}, so extreme values are "
-        f"unreliable.{mended} Fit without the surrogate, or build one with a wider "
-        f"{_keys(estimate, groups)}."
+        f"unreliable. Allow fit.corrections, or build one with a wider {_keys(estimate, groups)}."
     )
 
 
@@ -241,7 +213,9 @@ def _outside_prior(estimate: Estimate) -> str | None:
     groups = _beyond(estimate, _PRIOR_EDGE, ("shape", "electrodes", "heights"))
     # Small contacts change nothing, but large ones are how a fit hides a wrong outline.
     contacts = estimate.problem.factor[estimate.setup.groups["contacts"]] @ estimate.fit.xi
-    groups += ["contacts"] * bool(contacts.real.max() > _PRIOR_EDGE and not _poor_contact(estimate))
+    groups += ["contacts"] * bool(
+        contacts.real.max() > _PRIOR_EDGE and not _poor_contacts(estimate)
+    )
     if not groups:
         return None
     return (
@@ -259,7 +233,7 @@ def _far_from_mesh(estimate: Estimate, edge: float) -> str | None:
         return None
     return (
         "The fitted shape is far from the mesh's, and may be corrected only in part. Give a closer "
-        "boundary.mesh. If a plane mesh has the wrong proportions, set boundary.stretches."
+        "boundary.mesh."
     )
 
 

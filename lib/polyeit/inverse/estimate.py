@@ -13,6 +13,7 @@ from polyeit.inverse.fit import Fit
 from polyeit.inverse.priors.gaussian import contact_shift, level_shift
 from polyeit.inverse.problem import Problem, as_real
 from polyeit.inverse.readings import Readings, sizes
+from polyeit.measurement.patterns import common_phase
 
 
 class Labels(NamedTuple):
@@ -85,8 +86,14 @@ class Estimate:
 
     @cached_property
     def predicted(self) -> Array:
-        """The voltages (used readings,) that the body would give."""
-        return self.readings.matrix @ self.resistance / self.level
+        """The voltages (used readings,) of the body, as read with any fault of the device."""
+        ideal = self.readings.matrix @ self.resistance / self.level
+        return ideal + self.fit.errors.distortion * common_phase(ideal)
+
+    @property
+    def log_evidence(self) -> float:
+        """The log marginal likelihood, which compares fits of the same `Readings`."""
+        return self.fit.log_evidence(self.problem)
 
     @property
     def misfit(self) -> float:

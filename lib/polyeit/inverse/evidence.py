@@ -62,6 +62,37 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
+class Marginal:
+    """The distribution of data = design x + e, with x and e standard normal and integrated out.
+
+    whitening: (rows, rows), makes the data standard normal. whitened: (rows,), the data so made.
+    """
+
+    whitening: Array
+    whitened: Array
+
+    @classmethod
+    def of(cls, design: Array, data: Array) -> "Marginal":
+        whitening = inverse_root(design @ design.T + np.eye(len(design)))
+        return cls(whitening, whitening @ data)
+
+    @property
+    def log_density(self) -> float:
+        """Of the data, up to a constant."""
+        return float(np.log(self.whitening.diagonal()).sum() - self.whitened @ self.whitened / 2)
+
+    def gain_from(self, effect: Array) -> tuple[float, Array]:
+        """What k more standard normal unknowns would add to `log_density`, and their means (k,).
+
+        effect: (some, k), what each adds to the leading rows.
+        """
+        seen = self.whitening[:, : len(effect)] @ effect
+        inner = inverse_root(seen.T @ seen + np.eye(seen.shape[1]))
+        pull = inner @ (self.whitened @ seen)
+        return float(pull @ pull / 2 + np.log(inner.diagonal()).sum()), pull @ inner
+
+
+@dataclass(frozen=True, eq=False)
 class Scales:
     """The standard deviations of a group of like unknowns: expected · √(common · local).
 

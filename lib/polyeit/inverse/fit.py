@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from polyeit.common import Array
 from polyeit.forward.resistance import ForwardModel
-from polyeit.inverse.evidence import Evidence, inverse_root, lower_product
+from polyeit.inverse.evidence import Evidence, Marginal, lower_product
 from polyeit.inverse.least_squares import Minimum, minimise
 from polyeit.inverse.model_error import ModelError
 from polyeit.inverse.priors.blocks import Prior
@@ -38,6 +38,20 @@ class Fit:
     model: ForwardModel | None = None
     minimum: Minimum | None = None
 
+    def marginal(self, problem: Problem) -> Marginal:
+        """Of the whitened readings, under its problem as linearised at the estimate."""
+        if self.minimum:
+            x, residual, jacobian = self.minimum.x, self.minimum.residual, self.minimum.jacobian
+        else:
+            residual, jacobian = problem.residual(x := self.prior.whiten(self.xi))
+        return Marginal.of(jacobian, jacobian @ x - residual)
+
+    def log_evidence(self, problem: Problem) -> float:
+        """The log marginal likelihood of its problem at these scales, up to a constant."""
+        copies = 1 + np.iscomplexobj(problem.target)
+        volume = copies * np.log(self.errors.whitening.diagonal()).sum()
+        return self.marginal(problem).log_density + float(volume)
+
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
@@ -62,7 +76,7 @@ class Fitter:
         return replace(self.stated, model=model, prior=fit.prior, weights=weights, target=target)
 
     def run(self, fit: Fit, x: Array | None = None, rounds: int = _ROUNDS) -> Fit:
-        """Alternate between the scales and the estimate, until one step is all that is left.
+        """Alternate between the scales and the estimate, until a descent converges in one step.
 
         x: the unknowns to start from, where the prior cannot work them out from ξ.
         """
@@ -79,18 +93,15 @@ class Fitter:
             fit, x = self._descend(fit, x, _EVALUATIONS * _SWEEPS // sweeps)
             settled = all(block.settled for block in fit.prior.blocks.values())
             if settled and fit.converged and fit.evaluations <= max(before, 1) + 1:
-                return fit
-        return self._descend(fit, x, self.max_evaluations)[0]
+                break
+        else:
+            fit = self._descend(fit, x, self.max_evaluations)[0]
+        return replace(fit, errors=fit.errors.given(self.residual(fit)))
 
-    def log_evidence(self, fit: Fit) -> float:
-        """The marginal likelihood at a fit's scales, by Laplace, up to a constant."""
-        assert fit.minimum
-        jacobian, copies = fit.minimum.jacobian, 1 + np.iscomplexobj(self.stated.target)
-        root = inverse_root(jacobian @ jacobian.T + np.eye(len(jacobian)))
-        volume = (
-            np.log(root.diagonal()).sum() + copies * np.log(fit.errors.whitening.diagonal()).sum()
-        )
-        return float(volume - fit.minimum.cost / 2)
+    def residual(self, fit: Fit) -> Array:
+        """What the body leaves of the readings, whitened by the device's noise alone."""
+        resistance = (fit.model or self.stated.model).resistance(fit.xi) + fit.offset
+        return self.stated.target - self.stated.weights @ resistance
 
     def corrected(self, fit: Fit, correct: Callable[[Fit, float], Fit], times: int) -> Fit:
         """Defect correction: fit again on a model that `correct` has made exact at the estimate.

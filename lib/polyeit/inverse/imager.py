@@ -14,9 +14,9 @@ from polyeit.geometry.domain import Domain
 from polyeit.inverse.anchor import anchored
 from polyeit.inverse.estimate import Estimate
 from polyeit.inverse.evidence import Scales
+from polyeit.inverse.faults import fit_device
 from polyeit.inverse.fit import Fit, Fitter
 from polyeit.inverse.model_error import ModelError
-from polyeit.inverse.noise import ASSUMED_NOISE
 from polyeit.inverse.options import FitOptions, NoiseOptions, PriorOptions
 from polyeit.inverse.priors.blocks import Block, Independent, Prior
 from polyeit.inverse.priors.gaussian import contact_shift, prior_columns
@@ -44,6 +44,7 @@ class Imager:
 
     height: of the body, in cm. circumference: a measured one and its standard deviation, in cm.
     phases: whether the materials and the readings are complex.
+    plausible_conductivity: in mS/cm; a typical value outside it suggests a wrong unit.
     """
 
     setup: Domain
@@ -54,6 +55,7 @@ class Imager:
     circumference: tuple[float, float] | None = None
     surrogate: Surrogate | None = None
     phases: bool = False
+    plausible_conductivity: tuple[float, float] = (0.01, 100)  # from pure water to brine
 
     def image(self, measurement: Measurement) -> Estimate:
         """Fit a frame from y = 0."""
@@ -91,11 +93,7 @@ class Imager:
             xi = self._start(readings.resistance * found - self.nominal)
             fit = Fit(xi, prior, errors, offset, model=self._first_model)
         fitter = self.fitter(readings, self.model, self.factor, prior, found)
-        first, fit = fit, fitter.run(fit)
-        # An offset can mimic an object in the centre, so it has to beat a fit without one.
-        if "offset" in errors.kinds and np.max(fit.errors.kinds["offset"].mean) > 5 * ASSUMED_NOISE:
-            sound = fitter.run(replace(first, errors=errors.without("offset")))
-            fit = max(sound, fit, key=fitter.log_evidence)
+        fit = fit_device(fitter, fit)
         seconds = perf_counter() - began
         if correct and self.options.corrections:
             fit = fitter.corrected(fit, self._corrected, self.options.corrections)
@@ -127,26 +125,37 @@ class Imager:
     def model_error(self, readings: Readings) -> ModelError:
         if not self.prior_options.learns:
             return ModelError(len(readings.likelihood.weights), {})
-        return ModelError.of(readings, self.prior_options.leaks)
+        return ModelError.of(readings)
 
     def prior_after(self, first: Estimate, reference: bool) -> Prior:
         """For a later frame of the same body: a change from `first`, if that is a reference.
 
-        The geometry is the first's. Unless it is shared, it may drift, but not in size, nor along
-        a belt.
+        The geometry is the first's. If the settings do not share it, it has the `drifts`.
         """
         blocks, centre = dict((self.prior if reference else first.fit.prior).blocks), first.fit.xi
         if not reference:
             centre = np.where(self.moves_geometry, centre, 0)
-        for name in [name for name in blocks if name in GEOMETRY]:
-            rigid = name == "width" or (name == "electrodes" and self.setup.belt)
-            if self.options.share_geometry or rigid:
-                del blocks[name]
-            else:
-                blocks[name] = self.drifting(name)
+        blocks = {name: block for name, block in blocks.items() if name not in GEOMETRY}
+        if self.options.share_geometry is False:
+            blocks |= self.drifts
         if reference:
             blocks |= {name: self.drifting(name) for name in blocks if name.startswith("contact")}
         return Prior(centre, blocks)
+
+    @cached_property
+    def drifts(self) -> dict[str, Block]:
+        """The blocks of a wall that moves between frames. A belt keeps its distances."""
+        rigid = ("width", "electrodes") if self.setup.belt else ("width",)
+        return {n: self.drifting(n) for n in self.spans if n in GEOMETRY and n not in rigid}
+
+    def offset_at(self, estimate: Estimate) -> Array:
+        """What must be added to `model` for it to give the estimate's R."""
+        return estimate.resistance - self.model.resistance(estimate.fit.xi)
+
+    def leaves_surrogate(self, xi: Array) -> bool:
+        """Whether ξ lies beyond the settings' ranges, and finite elements may be used there."""
+        usable = self.surrogate and self.options.corrections
+        return bool(usable and np.abs(self.conductance_factor @ xi).max() > 1 / 2)
 
     def drifting(self, name: str) -> Block:
         """A block as a small change. The size stays, unless a tape measure holds it."""
@@ -209,7 +218,7 @@ class Imager:
             return replace(fit, offset=0 * exact, exact=exact, model=better, minimum=None)
         model, exact = self.model.model, self.exact(fit.xi)
         reduced = self.surrogate and self.surrogate.reduced
-        # Over half a prior standard deviation in all, the slope that was last given holds.
+        # Recompute the Jacobian only if ξ has moved by more than half a prior standard deviation.
         if isinstance(model, Expansion) and reduced and moved > 0.5:
             slope = self.on_elements(geometry=True).linearise(fit.xi)[1]
             better = Cached(anchored(model, fit.xi, exact, slope))
@@ -249,7 +258,7 @@ class Imager:
 
     @cached_property
     def width_rate(self) -> Array:
-        """What a unit of each coordinate of ξ takes from the size, for wider electrodes."""
+        """The gradient in ξ of the relative loss of size that stands for wider electrodes."""
         rate = np.zeros(self.factor.shape[1])
         rate[self.spans.get("width", slice(0))] = self.prior_options.width
         return rate

@@ -1,6 +1,6 @@
 """Finished images: each frame's estimate with its error bars and its warnings."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
@@ -82,9 +82,16 @@ class Image:
 
 
 def images(
-    imager: Imager, recording: Recording, reference: Reference | None, rng: np.random.Generator
+    imager: Imager,
+    recording: Recording,
+    reference: Reference | None,
+    rng: np.random.Generator,
+    review: Callable[[Estimate, bool], None] = lambda estimate, later: None,
 ) -> Iterator[tuple[Image | None, list[Finding]]]:
-    """Each frame's image, None if it has too few readings, and its warnings."""
+    """Each frame's image, None if it has too few readings, and its warnings.
+
+    review: is shown each fit before its error bars are made, and whether it follows another.
+    """
     setup, base = imager.setup, reference.estimate if reference else None
     inherited = np.zeros((setup.size, 0))
     if base:
@@ -97,6 +104,8 @@ def images(
         if smooth is None:
             yield None, findings
             continue
+        if not smooth.parent:
+            review(smooth, bool(base or first))
         estimate = with_edges(imager, smooth, base) if imager.prior_options.has_edges else smooth
         values, blind = quantities(setup, estimate.y), []
         if first is None:

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from polyeit.common import Array
-from polyeit.forward.resistance import potentials, unpack
+from polyeit.forward.resistance import unpack
 from polyeit.inverse.evidence import Scales, inverse_root
 from polyeit.inverse.noise import ASSUMED_NOISE, GAINS
 from polyeit.inverse.readings import Readings
@@ -21,24 +21,28 @@ from polyeit.measurement.patterns import common_phase
 # been corrected. Twice this blurs the images, and half of it lets an edge bend the size.
 _MESH_ERROR = 1.2e-4
 
+FAULTS = ("offset", "saturation")
+"""The kinds that a sound device lacks."""
+
 
 @dataclass(frozen=True, eq=False)
 class Kind:
     """effect: (rank, errors), what a unit of each error adds to the whitened readings.
 
     gram: effect effectᵀ. mean: (errors,), their likeliest values.
-    positive: whether only a positive error is physical. A negative one is then no evidence of it.
+    on_readings: (readings, errors), the effect in V, if the kind is one of the `FAULTS`. Only a
+    positive fault is physical, so a negative one is no evidence of it.
     """
 
     effect: Array
     scales: Scales
     gram: Array
-    positive: bool
-    mean: Array | float = 0.0
+    mean: Array
+    on_readings: Array | None
 
     @classmethod
-    def of(cls, effect: Array, scales: Scales, positive: bool = False) -> Self:
-        return cls(effect, scales, effect @ effect.T, positive)
+    def of(cls, effect: Array, scales: Scales, on_readings: Array | None = None) -> Self:
+        return cls(effect, scales, effect @ effect.T, np.zeros(effect.shape[1]), on_readings)
 
     @property
     def covariance(self) -> Array:
@@ -48,15 +52,15 @@ class Kind:
         return scaled @ scaled.T
 
     def updated(self, precision: Array, pulls: Array) -> Self:
-        """precision: of the data. pulls: (copies, rank), that times each part of them."""
+        """precision: C⁻¹, of the data v. pulls: C⁻¹v, a row for its real and any imaginary part."""
         std, seen = self.scales.std, pulls @ self.effect
-        seen = seen * (seen[0] > 0) if self.positive else seen
+        seen = seen if self.on_readings is None else seen * (seen[0] > 0)
         squares = np.sum((std * seen) ** 2, axis=0)
         if self.scales.heavy_tails:
             freedom = std**2 * np.einsum("ij,ij->j", self.effect, precision @ self.effect)
         else:
             freedom = std**2 * np.vdot(precision, self.gram)
-        return replace(self, scales=self.scales.updated(squares, freedom), mean=std**2 * seen[0])
+        return replace(self, scales=self.scales.updated(squares, freedom))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,7 @@ class ModelError:
     kinds: dict[str, Kind]
 
     @classmethod
-    def of(cls, readings: Readings, leaks: bool) -> "ModelError":
+    def of(cls, readings: Readings) -> "ModelError":
         """Every kind, each expected to be as small as a good device's."""
         likelihood, resistance = readings.likelihood, readings.resistance
         projector, turn = likelihood.projector, common_phase(readings.voltages)
@@ -84,22 +88,17 @@ class ModelError:
             effect = projector * np.hypot(change, np.median(np.abs(change)))
             kinds["noise"] = Kind.of(np.eye(len(projector)), Scales(0.3, weight=1))
             kinds["proportional"] = Kind.of(effect, from_above(ASSUMED_NOISE / 10))
-        # A false image can hide these two faults only if no reading is on a driven electrode.
-        start = ASSUMED_NOISE if np.any(np.multiply(*readings.patterns)) else 0.2
         if not before.any():
-            effect = projector @ np.sign(voltages)[:, None] * np.median(size)
-            kinds["offset"] = Kind.of(effect, from_above(ASSUMED_NOISE, start), positive=True)
+            effect = np.sign(voltages)[:, None] * np.median(size)
+            kinds["offset"] = Kind.of(projector @ effect, from_above(ASSUMED_NOISE, 0.2), effect)
         # A sine that is clipped ever harder keeps up to 4/π of the amplitude at which that began.
         near_limit = (size / size.max() / 0.7) ** 12
-        effect = (projector * -change * near_limit / (1 + near_limit))[:, near_limit > 0.02]
-        scales = from_above(ASSUMED_NOISE, max(start, 0.02))
-        kinds["saturation"] = Kind.of(effect, scales, positive=True)
-        if leaks:
-            # A leak at a point adds minus its potentials under the drive and the measure.
-            real = (resistance / turn).real
-            driven, sensed = (potentials(real, rows.T).T for rows in readings.patterns)
-            effect = projector @ (driven * sensed) / diagonal
-            kinds["leaks"] = Kind.of(effect, from_above(ASSUMED_NOISE))
+        large = np.flatnonzero(near_limit > 0.02)
+        effect = np.zeros((len(size), len(large)))
+        effect[large, range(len(large))] = (-change * near_limit / (1 + near_limit))[large]
+        # A false image can hide saturation only if no reading is on a driven electrode.
+        scales = from_above(ASSUMED_NOISE, 0.02 if np.any(np.multiply(*readings.patterns)) else 0.2)
+        kinds["saturation"] = Kind.of(projector[:, large] @ effect[large], scales, effect)
         for number, gain in enumerate(readings.unchecked_gains):
             kinds[f"gain {number}"] = Kind.of(projector @ gain, replace(GAINS, weight=1, common=1))
         return cls(len(projector), kinds)
@@ -125,8 +124,27 @@ class ModelError:
             self.rank, {n: replace(k, scales=Scales(k.scales.expected)) for n, k in kinds}
         )
 
-    def without(self, name: str) -> "ModelError":
-        return ModelError(self.rank, {n: kind for n, kind in self.kinds.items() if n != name})
+    def given(self, residual: Array) -> "ModelError":
+        """With each kind's likeliest values, if the body leaves this of the whitened readings."""
+        pull = self.whitening.T @ (self.whitening @ residual.real)
+        kinds = self.kinds.items()
+        return ModelError(
+            self.rank, {n: replace(k, mean=k.scales.std**2 * (pull @ k.effect)) for n, k in kinds}
+        )
+
+    @property
+    def faults(self) -> dict[str, float]:
+        """The size of each of the `FAULTS` that is allowed for, as a share of a reading."""
+        return {n: float(np.abs(k.mean).max()) for n, k in self.kinds.items() if n in FAULTS}
+
+    @cached_property
+    def distortion(self) -> Array:
+        """What those faults add to the readings, in V along their common phase."""
+        found = (k.on_readings @ k.mean for k in self.kinds.values() if k.on_readings is not None)
+        return sum(found, np.zeros(1))
+
+    def without(self, *names: str) -> "ModelError":
+        return ModelError(self.rank, {n: kind for n, kind in self.kinds.items() if n not in names})
 
     def updated(self, precision: Array, data: Array, copies: int) -> "ModelError":
         """data: whose first rows are `copies` of the whitened readings. precision: of the data."""

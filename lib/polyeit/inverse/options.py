@@ -61,11 +61,6 @@ class PriorOptions(Section):
         gt=0,
         description="The standard deviation of phases, as a share of that of the log magnitudes.",
     )
-    leaks: bool = Field(
-        False,
-        description="Whether a little current may leak through the wall beside each electrode, to "
-        "a bath outside.",
-    )
     tilt: float = Field(
         0,
         ge=0,
@@ -118,8 +113,10 @@ class FitOptions(Section):
         description="The most solves on the fine mesh that widen the error bars by the model's own "
         "error.",
     )
-    share_geometry: bool = Field(
-        True, description="Whether later frames keep the outline and electrodes of the first."
+    share_geometry: bool | None = Field(
+        None,
+        description="Whether later frames keep the outline and electrodes of the reference or the "
+        "first frame. Unset, they do unless the readings show that the wall has moved.",
     )
     even_reference: bool = Field(
         False,

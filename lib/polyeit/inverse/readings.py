@@ -111,3 +111,16 @@ def level(matrix: Array, voltages: Array, resistance: Array) -> complex:
             "the currents and the order of the channels"
         )
     return (np.linalg.norm(predicted / size) ** 2 / agreement).item()
+
+
+def reciprocity_error(matrix: Array, voltages: Array, size: Array) -> float | None:
+    """The typical share of `size` by which readings depart from those of any symmetric R.
+
+    It is a robust standard deviation, which a few broken readings leave alone. It is None if too
+    few readings repeat what others say.
+    """
+    seen, scaled = seen_part(matrix / size[:, None])[0], voltages / size
+    if (spare := len(seen) - seen.shape[1]) < FEWEST:
+        return None
+    left = np.abs(scaled - seen @ np.linalg.solve(seen.T @ seen, scaled @ seen))
+    return float(np.median(left[left >= 1e-9 * left.max()]) / 0.6745 * np.sqrt(len(seen) / spare))

@@ -12,6 +12,7 @@ from time import perf_counter
 import numpy as np
 
 from polyeit.common import Array, Finding
+from polyeit.inverse.anchor import anchored
 from polyeit.inverse.estimate import Estimate
 from polyeit.inverse.evidence import inverse_root
 from polyeit.inverse.imager import Imager
@@ -111,8 +112,12 @@ class Tracker:
         findings: list[Finding],
         voltages: Array,
     ) -> None:
-        self._imager, self._model, self._frames = imager, first.problem.model, 0
-        if imager.options.share_geometry and not imager.surrogate:
+        self._imager, self._first, self._frames = imager, first, 0
+        self._model, self._on_surrogate = first.problem.model, bool(imager.surrogate)
+        self._drifts = imager.options.share_geometry is False
+        if imager.leaves_surrogate(first.fit.xi):
+            self._leave_surrogate()
+        elif not (self._drifts or imager.surrogate):
             self._model = Cached(imager.on_elements(geometry=False))
         # A point holds about ten matrices of this size, and all of them at most 400 MB.
         room = 5_000_000 // (len(first.fit.xi) + len(first.resistance)) ** 2
@@ -161,13 +166,28 @@ class Tracker:
             guess = replace(guess, fit=replace(guess.fit, model=tangent))
             found = self._imager.fit(readings, point.problem.prior, guess, correct=False)
         if not found or self._reaches(found.fit.xi - tangent.xi) > 1:
-            start = replace(start, fit=replace(start.fit, model=self._model))
-            found = self._imager.fit(readings, point.problem.prior, start, correct=False)
-            tangent = self._tangent(found.fit.xi)
+            found, tangent = self._on_model(readings, point.problem.prior, start)
+        if self._on_surrogate and self._imager.leaves_surrogate(found.fit.xi):
+            self._leave_surrogate()
+            found, tangent = self._on_model(readings, point.problem.prior, start)
         # Sampling reads the problem, and needs the true model.
         found = replace(found, problem=replace(found.problem, model=self._model))
         self._points.append(_Point(found, found.problem, tangent, voltages, findings))
         return found
+
+    def _on_model(
+        self, readings: Readings, prior: Prior, start: Estimate
+    ) -> tuple[Estimate, _Tangent]:
+        start = replace(start, fit=replace(start.fit, model=self._model))
+        found = self._imager.fit(readings, prior, start, correct=False)
+        return found, self._tangent(found.fit.xi)
+
+    def _leave_surrogate(self) -> None:
+        """Go on with finite elements, made to agree with the model so far at the first frame."""
+        elements, xi = self._imager.on_elements(self._drifts), self._first.fit.xi
+        slope = elements.linearise(xi)[1]
+        self._model = Cached(anchored(elements, xi, self._model.resistance(xi), slope))
+        self._on_surrogate = False
 
     def _like(self, voltages: Array) -> list[_Point]:
         """The points with the same readings missing: by most used, and then by nearness."""

@@ -7,7 +7,7 @@ from urllib.parse import quote
 import xarray as xr
 from zarr.storage import LocalStore
 
-from polyeit.imaging.changes import is_chest
+from polyeit.imaging.changes import is_chest, names_sides
 from polyeit.imaging.frames import one_frame
 from polyeit.imaging.owned_files import write_owned
 from polyeit.imaging.result_folder import REPORT, STORE
@@ -40,6 +40,7 @@ def write_comparison(out: Path, folders: Sequence[Path]) -> Path | None:
             name: embedded(series_figure(image, scale).png()) for name, image in breathing.items()
         },
         chest=all(map(is_chest, images.values())),
+        sided=all(map(names_sides, images.values())),
     )
     write_owned(out / COMPARISON, page)
     return out / COMPARISON

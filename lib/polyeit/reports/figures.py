@@ -13,7 +13,7 @@ from polyeit.imaging.breathing import Breaths
 from polyeit.imaging.changes import is_chest
 from polyeit.imaging.pixels import belt_height
 from polyeit.reports.plot import plot
-from polyeit.reports.scales import Scale, colour_bar, scale_for
+from polyeit.reports.scales import Scale, colour_bar, labelled_for, scale_for
 from polyeit.reports.section import draw_cells, draw_rim, layer_name, rim_of
 from polyeit.reports.solid import telling_heights
 from polyeit.reports.style import BLUE, GOLD, GREY, INK, RED, Picture, panels, subplots
@@ -32,14 +32,9 @@ _TITLES = {
 
 
 def image_variables(image: xr.Dataset) -> list[str]:
-    """With unknown gains the conductivity is only the nominal body plus the change."""
-    left_out = ("conductivity", "log_std", "posterior_log_std") if gains_unknown(image) else ()
-    shown = [name for name in _TITLES if name in image and name not in left_out]
-    return shown + ["log_change_std"] * bool(left_out)
-
-
-def gains_unknown(result: xr.Dataset) -> bool:
-    return "log_change" in result and any("gains are unknown" in note for note in result.notes)
+    """Those that have values. Without the conductivity, the change's own error bar is shown."""
+    shown = [name for name in _TITLES if name in image and image[name].notnull().any()]
+    return shown + ["log_change_std"] * ("conductivity" not in shown)
 
 
 def slice_height(image: xr.Dataset, values: Array) -> float:
@@ -56,6 +51,7 @@ def image_figure(image: xr.Dataset) -> Picture:
     for ax, name in zip(axes, shown, strict=True):
         values = image[name].values
         scale = scale_for("log_std", spreads) if "log_std" in name else scale_for(name, [values])
+        scale = labelled_for(scale, image)
         draw_panel(ax, image, values, scale, z, _TITLES.get(name, "Its uncertainty"))
         for end in ("radius_low", "radius_high") * (name == "log_std" and "radius" in image):
             edge = rim_of(image) * np.pad(
@@ -141,21 +137,25 @@ def misfit_figure(series: xr.Dataset) -> Picture:
 
 def fit_figure(image: xr.Dataset) -> Picture:
     """The readings beside the model's, and the contacts with their intervals."""
-    figure, axes = panels(3, 3, (2.15, 1.9), (0.75, 0.5, 0.1, 0.3))
+    count = 2 + bool(image["contact_impedance"].notnull().any())
+    figure, axes = panels(count, count, (2.15, 1.9), (0.75, 0.5, 0.1, 0.3))
     measured, predicted = 1e3 * image["measured"].values.real, 1e3 * image["predicted"].values.real
     axes[0].axline((0, 0), slope=1, color=GREY, linewidth=0.6)
     axes[0].plot(predicted, measured, ".", markersize=2.5)
     axes[0].set(xlabel="model (mV)", ylabel="measured (mV)", title="Readings")
     axes[1].plot(1 + np.arange(len(measured)), measured - predicted, ".", markersize=2.5)
     axes[1].set(xlabel="reading", ylabel="measured less model (mV)", title="Residual")
+    for ax in axes:
+        ax.locator_params(nbins=4)
+    if count == 2:
+        return figure
     found, low, high = (image[f"contact_impedance{end}"].values for end in ("", "_low", "_high"))
     axes[2].vlines(image["electrode"], low, high, color=BLUE, alpha=0.5)
     axes[2].plot(image["electrode"], found, "o", color=BLUE, markersize=3)
     axes[2].locator_params("x", integer=True)
     title = f"Contacts, {image.intervals['probability']:.0%} intervals"
-    axes[2].set(ylabel="impedance (kΩ·cm²)", xlabel="electrode", title=title, ylim=0)
-    for ax in axes:
-        ax.locator_params(nbins=4)
+    unit = "relative" if image.conductivity_scale == "relative" else "kΩ·cm²"
+    axes[2].set(ylabel=f"impedance ({unit})", xlabel="electrode", title=title, ylim=0)
     return figure
 
 

@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from polyeit.common import Array, InputError
+from polyeit.imaging.claims import claims_of
 from polyeit.imaging.drawing import drawing_of, layer_edges
-from polyeit.imaging.frames import one_frame
-from polyeit.reports.scales import colour_bar, scale_for
+from polyeit.imaging.frames import cell_variables, one_frame
+from polyeit.reports.scales import colour_bar, labelled_for, scale_for
 from polyeit.reports.section import draw_cells, draw_rim, enclose, layer_name
 from polyeit.reports.solid import draw_view, telling_heights
 from polyeit.reports.style import PAGE_WIDTH, picture, styled
@@ -23,7 +24,7 @@ _MOST_COLUMNS = 4
 
 def plot(
     result: xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset],
-    variable: str = "conductivity",
+    variable: str | None = None,
     *,
     ax: Any = None,
     frame: int | None = None,
@@ -33,7 +34,8 @@ def plot(
 ) -> Figure:
     """Draw a result, or several side by side on one scale. A dict's keys become the titles.
 
-    variable: any that has a value in each cell. ax: an Axes, or one for each picture.
+    variable: any that has a value in each cell. Unset: the conductivity, or if the readings do
+    not give that, `log_change`. ax: an Axes, or one for each picture.
     frame: of a series, numbered from 1; unset, the last that could be imaged.
     z: in a solid, the heights of the slices in cm. Unset, they are chosen to show the most, and
     a lone result gets a view of the whole body too.
@@ -41,12 +43,14 @@ def plot(
     """
     titles, results = _titled(result)
     images = [one_frame(each, frame) for each in results]
+    unknown = any(claims_of(image).conductivity_scale == "unknown" for image in images)
+    variable = variable or ("log_change" if unknown else "conductivity")
     for image in images:
-        known = [str(name) for name, each in image.data_vars.items() if each.dims == ("cell",)]
+        known = cell_variables(image)
         if variable not in known:
             raise InputError(f"the result has no {variable} by cell; it has {', '.join(known)}")
     values = [image[variable].values for image in images]
-    scale = scale_for(variable, values, limits)
+    scale = labelled_for(scale_for(variable, values, limits), images[0])
     walls = [wall for image in images for wall in drawing_of(image).walls]
     view = ax is None and z is None and len(images) == 1 and "z" in images[0]
     slices = np.size(ax) // len(images) if ax is not None else 6 if view else _MOST_COLUMNS

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polyeit.imaging.changes import OWN_MEAN, breaths_of, is_chest, with_changes
+from polyeit.imaging.calibration import OWN_MEAN
+from polyeit.imaging.changes import breaths_of, is_chest, names_sides
 from polyeit.imaging.frames import one_frame
 from polyeit.imaging.owned_files import write_owned
 from polyeit.imaging.result_folder import REPORT
@@ -19,8 +20,6 @@ from polyeit.reports.style import styled
 
 @styled()
 def write_report(folder: Path, result: xr.Dataset) -> None:
-    if "frame" in result.dims and "temporal_std" not in result:
-        result = with_changes(result)
     last = one_frame(result)
     drawn = {"image": figures.image_figure(last), "fit": figures.fit_figure(last)}
     # A chest is seen at one height only, where its electrodes say most.
@@ -47,6 +46,7 @@ def write_report(folder: Path, result: xr.Dataset) -> None:
         own_mean=OWN_MEAN in result.notes,
         layered=len(layer_edges(last)) > 2,
         chest=is_chest(result),
+        sided=names_sides(result),
         assumed=_assumed(last),
     )
     write_owned(folder / REPORT, page)
@@ -85,20 +85,20 @@ def _given_outline(image: xr.Dataset) -> list[tuple[str, str, str]]:
     rim = rim_of(image)
     way = "clockwise" if np.angle(rim[1] / rim[0]) < 0 else "counter-clockwise"
     spacing = "as given" if electrodes["angles"] else "even"
-    spacing += " along the outline" if electrodes.get("belt") else " in angle"
-    stated = [*(electrodes["angles"] or ()), electrodes.get("first_centre")][0]
+    spacing += " along the outline" if electrodes["belt"] else " in angle"
+    stated = [*(electrodes["angles"] or ()), electrodes["first_centre"]][0]
     first = image["electrode_angle"].values[0] if stated is None else stated
     size = f"{electrodes['width']:g} cm wide and {electrodes['height']:g} cm high"
     return [
         (
             "Outline",
-            "near the given one" if boundary.get("outline") else "near a circle",
+            "near the given one" if boundary["outline"] else "near a circle",
             "boundary.outline",
         ),
         ("Radius", _span(boundary["radius"], "cm"), "boundary.radius"),
         (
             "Height",
-            f"{height:g} cm" if (height := boundary.get("height")) else "plane",
+            f"{boundary['height']:g} cm" if "z" in image else "plane",
             "boundary.height",
         ),
         ("Electrodes", f"{image.sizes['electrode']}, {size}", "electrodes.width, .height"),

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from polyeit.common import Array, InputError
+from polyeit.imaging.claims import claims_of
 from polyeit.reports.style import BLUE, CONDUCTIVITY_COLOURS, RED
 
 SPREAD_COLOURS = "YlGnBu"
@@ -68,6 +70,13 @@ def scale_for(
             raise InputError(f"limits is {limits}: it should be a low and a high {variable}")
         norm = type(norm)(*limits)
     return Scale(norm, colours, label)
+
+
+def labelled_for(scale: Scale, image: xr.Dataset) -> Scale:
+    """The scale, with any unit of conductivity as far as this image knows it."""
+    unit = {"sheet": "mS/cm, if 1 cm deep", "relative": "relative"}
+    label = scale.label.replace("mS/cm", unit.get(claims_of(image).conductivity_scale, "mS/cm"))
+    return scale._replace(label=label)
 
 
 def conductivity_norm(*arrays: Array) -> LogNorm:

@@ -15,7 +15,8 @@ from scipy.spatial.distance import cdist
 
 from polyeit.common import Array
 from polyeit.geometry.outline import plane
-from polyeit.imaging.changes import is_chest
+from polyeit.imaging.changes import is_chest, names_sides
+from polyeit.imaging.claims import claims_of
 from polyeit.imaging.drawing import Drawing, cut, drawing_of, electrodes_of, layer_edges, rim_of
 from polyeit.reports.scales import Scale
 from polyeit.reports.style import GREEN, INK
@@ -101,9 +102,12 @@ def draw_rim(ax: Axes, image: xr.Dataset, z: float = 0.0, reach: float | None = 
     facing = (ahead.real > np.abs(ahead.imag)) & (np.abs(ahead) < _NARROW)
     _number(ax, np.add(shown, 1), centres, np.where(facing.any(axis=1), -normals, normals))
     enclose(ax, [np.array([[-reach] * 2, [reach] * 2])] if reach else drawing.walls)
-    ax.set(aspect="equal", xlabel="x (cm)", ylabel="y (cm)")
-    if is_chest(image):
-        ax.set(xlabel="right  ←  x (cm)  →  left", ylabel="back  ←  y (cm)  →  front")
+    x, y = (f"{axis} ({'nominal ' * claims_of(image).nominal_size}cm)" for axis in "xy")
+    ax.set(
+        aspect="equal",
+        xlabel=f"right  ←  {x}  →  left" if names_sides(image) else x,
+        ylabel=f"back  ←  {y}  →  front" if is_chest(image) else y,
+    )
     ax.locator_params(nbins=5)
 
 

@@ -21,7 +21,7 @@ FEWEST_ELECTRODES, MOST_ELECTRODES = ELECTRODES[0], ELECTRODES[-1]
 # The mesh cannot resolve an electrode or a gap that spans a smaller angle, in radians.
 SMALLEST_ARC = 1e-3
 MOST_CELLS = 5000  # the prior's covariance is a dense matrix over them
-_LEEWAY = 0.15  # of a given outline's radius; the paper allows its disk as much
+_LEEWAY = 0.15  # of the radius that an outline or a tape gives; the paper allows as much
 _USERS_OWN = Frame()
 
 
@@ -40,6 +40,7 @@ def _listed(given: Any) -> Any:
 
 
 Size = Annotated[float, Field(ge=1e-9, le=1e9)]
+Impedance = Annotated[float, Field(ge=1e-12, le=1e9)]
 Range = Annotated[tuple[Size, Size], AfterValidator(_ordered)]
 
 
@@ -47,8 +48,8 @@ class Boundary(Section):
     radius: Annotated[Range, BeforeValidator(_both_ends)] = Field(
         (15.0, 20.0),
         description="The least and the greatest radius, in cm. One value fixes the outline. With "
-        "an `outline`, it is the range of the mean radius, by default within 15% of that "
-        "outline's.",
+        "an `outline`, it is the range of the mean radius. If it is not given, it is within 15% of "
+        "what the `outline` or the `circumference` implies.",
     )
     outline: Annotated[Points | None, BeforeValidator(from_file), AfterValidator(star_shaped)] = (
         Field(
@@ -60,10 +61,11 @@ class Boundary(Section):
             "circle.",
         )
     )
-    height: Size | None = Field(
+    height: Size | Literal["plane"] | None = Field(
         None,
-        description="The body's height in cm, which makes it a solid prism on the outline. "
-        "Without it the model is plane.",
+        description="The body's height in cm, which makes it a solid prism on the outline; or "
+        "`plane`. Unset, the model is plane, but readings that a solid explains far better get no "
+        "absolute image.",
     )
     mesh: Annotated[Any, BeforeValidator(read_mesh), PlainSerializer(lambda m: m and m.name)] = (
         Field(
@@ -72,13 +74,15 @@ class Boundary(Section):
             "that meshio reads, an EIDORS model, or in Python a scikit-fem, meshio or pyEIT mesh.",
         )
     )
-    mesh_unit: Literal["cm", "mm", "m"] = Field(
-        "cm", description="The unit of the mesh's coordinates. Results are in cm, in its own axes."
+    mesh_unit: Literal["cm", "mm", "m"] | None = Field(
+        None,
+        description="The unit of the mesh's coordinates. Unset, it is cm, if that makes the mesh 3 "
+        "to 150 cm across. Results are in cm, in its own axes.",
     )
-    stretches: bool = Field(
-        False,
+    stretches: bool | None = Field(
+        None,
         description="Whether a plane mesh's proportions may be wrong, as a solid's always may. "
-        "Otherwise its wall bends but hardly stretches.",
+        "Otherwise its wall bends but hardly stretches. Unset, the readings decide.",
     )
     splines: int = Field(
         16, ge=4, le=64, description="The number of quadratic B-splines that make up the outline."
@@ -92,11 +96,11 @@ class Boundary(Section):
     )
 
     @model_validator(mode="after")
-    def _centre_on_the_outline(self) -> Self:
+    def _centre_the_radius(self) -> Self:
         """Make `radius` the range that is used, so that stored settings give the same body."""
-        if not self.outline:
+        if not (self.outline or (self.circumference and "radius" not in self.model_fields_set)):
             return self
-        expected = self.shape()
+        expected = self.shape() if self.outline else self._taped_circle()
         mean, (low, high) = float(expected.control.mean()), self.radius
         if "radius" not in self.model_fields_set:
             taped = (self.circumference or 0) / float(circumference(expected))
@@ -106,8 +110,22 @@ class Boundary(Section):
             reach = min(high - low, mean) / 2
             low, high = mean - reach, mean + reach
         object.__setattr__(self, "radius", (low, high))
-        self.model_fields_set.add("radius")
         return self
+
+    def _taped_circle(self) -> SplineOutline:
+        return SplineOutline(np.full(self.splines, (self.circumference or 0) / (2 * np.pi)))
+
+    @property
+    def depth(self) -> float | None:
+        """The height of a prism in cm, or None for a plane body."""
+        return None if isinstance(self.height, str) else self.height
+
+    @property
+    def is_sized(self) -> bool:
+        """Whether anything was said of the body's size."""
+        return bool(
+            self.mesh or self.outline or self.circumference or "radius" in self.model_fields_set
+        )
 
     def shape(self, frame: Frame = _USERS_OWN) -> SplineOutline:
         """The `outline` in the plane that this frame takes to the user's."""
@@ -139,10 +157,11 @@ class Electrodes(Section):
         description="How far an electrode may lie from its nominal angle, in radians. In a solid "
         "it may rise or sink as far. The default is 0.1, or less if the gaps require it.",
     )
-    belt: bool = Field(
-        False,
+    belt: bool | None = Field(
+        None,
         description="Whether the electrodes keep their distances along the outline, as on a belt "
-        "or a wall that bends. Otherwise they keep their polar angles, as in the paper.",
+        "or a wall that bends. Otherwise they keep their polar angles, as in the paper. Unset, "
+        "the readings decide if an `outline` is given, and otherwise they keep their angles.",
     )
     first_centre: float | None = Field(
         None,
@@ -152,7 +171,7 @@ class Electrodes(Section):
     direction: Literal["counterclockwise", "clockwise"] | None = Field(
         None,
         description="The direction in which the electrodes' numbers rise. The default is that of "
-        "`angles`, or else counterclockwise.",
+        "`angles`, or else counterclockwise. A chest's left and right are named only if it is known.",
     )
     angles: tuple[float, ...] | None = Field(
         None,
@@ -210,9 +229,10 @@ class Electrodes(Section):
 
 
 class Conductivity(Section):
-    complex: bool = Field(
-        False,
-        description="Whether to fit the complex admittivity, or only the readings' real part.",
+    complex: bool | None = Field(
+        None,
+        description="Whether to fit the complex admittivity, or only the readings' real part. "
+        "Unset, it is fitted if the readings differ in phase by more than their noise.",
     )
     range: Range = Field(
         (0.1, 1.0),
@@ -242,7 +262,16 @@ class Conductivity(Section):
 
 
 class Contact(Section):
-    range: Range = Field(
+    range: Annotated[tuple[Impedance, Impedance], AfterValidator(_ordered)] = Field(
         (0.05, 1.0),
-        description="The least and the greatest contact impedance to expect, in kΩ·cm².",
+        description="The least and the greatest contact impedance to expect, in kΩ·cm². If it is "
+        "not given, it falls in proportion as `conductivity.range` rises.",
     )
+
+    def beside(self, conductivity: Conductivity) -> "Contact":
+        """Readings depend only on the product σz, so an unstated range keeps the default's."""
+        if "range" in self.model_fields_set:
+            return self
+        ratio = float(np.sqrt(np.prod(Conductivity().range) / np.prod(conductivity.range)))
+        low, high = (float(f"{ratio * end:.6g}") for end in Contact().range)
+        return Contact.model_construct(set(), range=(low, high))

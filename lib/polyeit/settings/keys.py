@@ -1,9 +1,9 @@
 """What a study can be told, and the set-up and frame that follow from it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -33,7 +33,6 @@ from polyeit.settings.mesh import (
     ONLY_OUTLINES,
     meshed,
     prepared,
-    unit_warning,
 )
 from polyeit.settings.solid import check_heights, extruded
 from polyeit.surrogate.options import ClusterOptions, SurrogateOptions
@@ -83,8 +82,8 @@ class Settings(Section):
     seed: int = Field(0, ge=0, description="The seed of every random draw.")
     subject: Literal["chest"] | None = Field(
         None,
-        description="With `chest`, reports name the patient's sides, taking +y as the front and "
-        "+x as the left.",
+        description="With `chest`, +y is the patient's front. If the direction of the electrodes "
+        "is given too, +x is the patient's left.",
     )
     boundary: Boundary = Boundary()
     electrodes: Electrodes = Electrodes()
@@ -110,6 +109,11 @@ class Settings(Section):
     def _name_a_folder(self) -> Self:
         if not self.name.strip(". ") or re.search(r"[/\\\x00-\x1f]", self.name):
             raise ValueError(f"name: {self.name!r} cannot be the name of a folder")
+        return self
+
+    @model_validator(mode="after")
+    def _scale_the_contacts(self) -> Self:
+        object.__setattr__(self, "contact", self.contact.beside(self.conductivity))
         return self
 
     @model_validator(mode="after")
@@ -140,14 +144,15 @@ class Settings(Section):
         return self
 
     def _changed(self, key: str) -> bool:
-        """Whether a setting differs from its default. Stored settings list the defaults too."""
+        """Whether a setting asks for anything but what its default does."""
         section, name = key.split(".")
         group = getattr(self, section)
-        return bool(getattr(group, name) != type(group).model_fields[name].default)
+        value, default = getattr(group, name), type(group).model_fields[name].default
+        return value is not False and value not in (default, "cm", "plane")
 
     @model_validator(mode="after")
     def _be_plane_or_solid(self) -> Self:
-        height, electrodes = self.boundary.height, self.electrodes
+        height, electrodes = self.boundary.depth, self.electrodes
         if self.is_solid and self.prior.has_edges:
             raise ValueError(
                 f"prior.kind {self.prior.kind} is for plane models, but "
@@ -181,27 +186,34 @@ class Settings(Section):
 
     @property
     def is_solid(self) -> bool:
-        return mesh.dimension == 3 if (mesh := self.mesh) else bool(self.boundary.height)
+        return mesh.dimension == 3 if (mesh := self.mesh) else bool(self.boundary.depth)
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the settings, which every result repeats."""
-        if not (mesh := self.mesh):
-            return []
-        found = unit_warning(mesh, self.boundary.mesh_unit)
         marks = getattr(self.boundary.mesh, "marks", {}).values()
         sized = min((mark.size for mark in marks), default=0) > 1 and not self.electrodes.centres
         if sized and self._changed("electrodes.width"):
-            found.append("electrodes.width is not used, since the mesh marks the electrodes.")
-        return found
+            return ["electrodes.width is not used, since the mesh marks the electrodes."]
+        return []
+
+    @property
+    def is_sheet(self) -> bool:
+        """Whether the body is plane and of unknown depth, so that σ is that of a 1 cm sheet."""
+        return not self.is_solid and "height" not in self.electrodes.model_fields_set
 
     @property
     def notes(self) -> list[str]:
         """What was assumed for want of a setting."""
-        if self.boundary.mesh or "radius" in self.boundary.model_fields_set:
-            return []
         low, high = self.boundary.radius
-        return [f"The radius is taken to be {low:g} to {high:g} cm (boundary.radius)."]
+        nominal = (
+            f"No size is given, so lengths are nominal: the radius is taken to be {low:g} to "
+            f"{high:g} cm (boundary.radius, boundary.circumference)."
+        )
+        sheet = (
+            "No depth is given, so the conductivity is that of a 1 cm sheet (electrodes.height)."
+        )
+        return [nominal] * (not self.boundary.is_sized) + [sheet] * self.is_sheet
 
     @property
     def thickness(self) -> float:
@@ -210,7 +222,7 @@ class Settings(Section):
 
     def transfer(self, count: int) -> Array | None:
         """What readers should expect of the body with `count` electrodes; None for a disk."""
-        if not (self.boundary.height or self.boundary.mesh):
+        if not (self.boundary.depth or self.boundary.mesh):
             return None
         return nominal_transfer(self.with_electrode_count(count).setup)
 
@@ -227,8 +239,16 @@ class Settings(Section):
         if self.electrode_count_given not in (None, count):
             given = self.electrodes.count
             raise InputError(f"the data have {count} electrodes, but electrodes.count is {given}")
-        electrodes = self.electrodes.model_copy(update={"count": count})
-        return self.model_copy(update={"electrodes": electrodes})
+        return self.with_values({"electrodes.count": count})
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """These settings with other values for some dotted keys, which are not validated."""
+        changed = self
+        for key, value in values.items():
+            section, name = key.split(".")
+            group = getattr(changed, section).model_copy(update={name: value})
+            changed = changed.model_copy(update={section: group})
+        return changed
 
     @property
     def setup(self) -> Setup | Meshed:
@@ -236,7 +256,7 @@ class Settings(Section):
         if mesh := self.mesh:
             cells, shift = self.conductivity.cells, self.electrodes.max_shift
             ranges = self.conductivity.range, self.contact.range
-            return meshed(mesh, cells, ranges, shift, self.boundary.stretches)
+            return meshed(mesh, cells, ranges, shift, bool(self.boundary.stretches))
         starts, profile, narrowest = self._layout()
         electrodes, (least, greatest) = self.electrodes, self.boundary.radius
         if electrodes.width / greatest < SMALLEST_ARC:
@@ -252,10 +272,10 @@ class Settings(Section):
             conductivity=self.conductivity.range,
             rings=self.conductivity.rings,
             contact=self.contact.range,
-            belt=self.electrodes.belt,
+            belt=bool(self.electrodes.belt),
             profile=profile,
         )
-        if (height := self.boundary.height) is None:
+        if (height := self.boundary.depth) is None:
             return replace(plane, max_shift=self._safe_shift(starts, narrowest))
         tall, z = electrodes.height, electrodes.z or (height / 2,)
         layers, shift = self.conductivity.layers, electrodes.max_shift

@@ -51,11 +51,15 @@ def meshed(
 
 @lru_cache(maxsize=4)
 def prepared(
-    given: GivenMesh, unit: str, centres: Centres | None, sizes: tuple[tuple[str, float], ...]
+    given: GivenMesh,
+    unit: str | None,
+    centres: Centres | None,
+    sizes: tuple[tuple[str, float], ...],
 ) -> SimplexMesh:
     """The mesh in cm. centres: replace its marks. sizes: the stated "width" and "height"."""
     with naming(given.name):
-        mesh, renumbered = _bare(given, CENTIMETRES[unit])
+        mesh, renumbered = _bare(given, CENTIMETRES[unit or "cm"])
+        unit = unit or _only_plausible_unit(given)
         count = len(centres or given.marks)
         if not count:
             raise InputError(
@@ -84,14 +88,15 @@ def prepared(
         return with_electrodes(mesh, points, np.array(sides[: mesh.dimension - 1]))
 
 
-def unit_warning(mesh: SimplexMesh, unit: str) -> list[str]:
-    extent = np.ptp(mesh.nodes, axis=0).max()
-    if _USUAL_EXTENT[0] <= extent <= _USUAL_EXTENT[1]:
-        return []
-    return [
-        f"The mesh is {extent:.3g} cm across if its unit is {unit}. If that is wrong, set "
-        "boundary.mesh_unit to mm, cm or m."
-    ]
+def _only_plausible_unit(given: GivenMesh) -> str:
+    """Readings do not show the size, so a wrong unit would pass unnoticed."""
+    extent = np.ptp(given.nodes[np.unique(given.elements)], axis=0).max()
+    if not _USUAL_EXTENT[0] <= extent <= _USUAL_EXTENT[1]:
+        raise InputError(
+            f"it is {extent:.3g} units across, which is unusual for cm; set boundary.mesh_unit to "
+            "mm, cm or m"
+        )
+    return "cm"
 
 
 def _bare(given: GivenMesh, scale: float) -> tuple[SimplexMesh, Array]:

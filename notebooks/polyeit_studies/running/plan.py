@@ -57,7 +57,7 @@ class Plan:
     @property
     def body(self) -> Literal["plane", "solid", "mesh"]:
         boundary = self.settings.boundary
-        return "mesh" if boundary.mesh else "solid" if boundary.height else "plane"
+        return "mesh" if boundary.mesh else "solid" if boundary.depth else "plane"
 
     def lacks(self, need: str) -> str | None:
         """None if the study has what a notebook needs. Else the remedy, or "" if it has no use."""

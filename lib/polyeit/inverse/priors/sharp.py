@@ -66,12 +66,13 @@ class LevelSet(Block):
     def like(cls, where: slice, setup: Domain, image: Array) -> "LevelSet":
         """For a body whose smooth image, of ln σ over the background's, is this.
 
-        Readings barely tell size from contrast. So expect solids if the range is over a
-        hundredfold, and otherwise the mean of the smooth image's peaks, whose tops overshoot.
+        Readings barely tell size from contrast. So a range of tenfold expects the mean of the
+        smooth image's peaks, one of a thousandfold expects solids, and others lie between.
         """
         heights = np.abs(image)
         peak = np.clip(heights[heights >= heights.max() / 2].mean(), _FAINT, _SOLID)
-        return cls(where, setup, _SOLID if setup.scales[0] > np.log(100) else peak)
+        contrast = np.interp(setup.scales[0], np.log([10, 1000]), [peak, _SOLID])
+        return cls(where, setup, float(contrast))
 
     @cached_property
     def modes(self) -> Array:

@@ -21,7 +21,7 @@ from polyeit.inverse.priors.gaussian import local_mean
 # All were chosen on the scoreboard's bodies. A cell's weight is its squared contrast over the
 # mean of those, levelled off at the ceiling, plus the floor, and all to this power.
 _CEILING, _FLOOR, _POWER = 2.5, 0.01, 0.6
-_WIDEST = 1.25  # of the stated spread; with no limit, the measured ring's glass is misplaced
+_WIDEST = 4  # of the stated spread: enough for a wide core that conducts 30 times worse
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,52 @@
+"""Read a user's data as the settings ask, and decide whether its phases describe the body."""
+
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polyeit.forward.resistance import reading_matrix
+from polyeit.inverse.noise import ASSUMED_NOISE
+from polyeit.inverse.readings import reciprocity_error, sizes
+from polyeit.measurement.patterns import common_phase
+from polyeit.measurement.recording import Measurement, Recording
+from polyeit.readers.options import Request
+from polyeit.readers.read import load
+from polyeit.settings.keys import Settings
+
+Data = str | Path | Measurement | ArrayLike
+"""A file (`file.mat:name` picks a variable), a Measurement, or bare frames as an array."""
+
+_FRAMES = 10  # of a series, evenly spread, whose phases are looked at
+_STANDS_OUT = 3  # standard deviations of the noise
+
+
+def recording_of(
+    data: Data, settings: Settings, electrodes: int | None, phases: bool | None = None
+) -> Recording:
+    """phases: whether the readings are complex. Unset, the settings say, or else the readings."""
+    phases = settings.conductivity.complex if phases is None else phases
+    found = load(data, Request(settings.data, electrodes, settings.transfer, bool(phases)))
+    # Priors with edges are for real bodies, and with unknown gains the phases are unknown too.
+    if phases is None and found.has_phase and found.calibrated and not settings.prior.has_edges:
+        whole = recording_of(data, settings, electrodes, phases=True)
+        frames = islice(whole.frames(), 0, None, 1 + whole.frame_count // _FRAMES)
+        if any(_phase_varies(whole.first.with_voltages(frame)) for frame in frames):
+            return whole
+    return found
+
+
+def _phase_varies(frame: Measurement) -> bool:
+    """Whether the readings differ in phase by more than noise and faults of the device explain."""
+    frame = frame.select(np.isfinite(frame.voltages))
+    if not frame.voltages.any():
+        return False
+    matrix, voltages = reading_matrix(frame.currents, frame.measures), frame.voltages
+    size, turned = sizes(matrix, voltages), voltages / common_phase(voltages)
+    # The imaginary parts are judged in the sizes of the whole readings.
+    noise = reciprocity_error(matrix, turned.imag, size)
+    noise = ASSUMED_NOISE if noise is None else max(noise, ASSUMED_NOISE / 10)
+    along, across = turned.real / size, turned.imag / size
+    across -= along * (along @ across) / (along @ along)
+    return bool(np.sqrt(np.mean(across**2)) > _STANDS_OUT * noise)
