@@ -1,6 +1,7 @@
 """Run the scoreboard. Constants are chosen on seed 0, and figures are reported on seed 1."""
 
 import json
+import re
 from argparse import ArgumentParser
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -9,6 +10,22 @@ from pathlib import Path
 from benchmarks.scoreboard import worker
 from benchmarks.scoreboard.ablation import PARTS
 from benchmarks.scoreboard.board import MEASURED, SIMULATED, cases, show, summary
+from benchmarks.scoreboard.simulated import Case
+
+# In the warnings that blame the device, an electrode or some of the readings.
+_BLAME = re.compile(r"offset|saturat|gain|contact of|contact and lead|left out|reciprocity")
+
+
+def _scores(case: Case, pool: ProcessPoolExecutor, without: str | None) -> dict[str, float]:
+    """A sound plane body that is refused as a solid is counted, and then scored as `plane`."""
+    found, seconds = pool.submit(worker.image, case.data, case.options, without).result()
+    scores = {"refused": found is None, "seconds": seconds}
+    if found is None and case.is_sound:
+        options = {"overrides": case.options["overrides"] | {"boundary.height": "plane"}}
+        found = pool.submit(worker.image, case.data, options, without).result()[0]
+    if case.is_sound:
+        scores["blamed"] = any(map(_BLAME.search, found.warnings))
+    return scores if found is None else case.score(found) | scores
 
 
 def main() -> None:
@@ -30,10 +47,7 @@ def main() -> None:
     with ProcessPoolExecutor(1, get_context("spawn"), worker.use, (given.lib,)) as pool:
         for part in given.parts or known:
             for case in cases(part, given.seed, given.count, given.anatomy):
-                found, seconds = pool.submit(
-                    worker.image, case.data, case.options, given.without
-                ).result()
-                scored.append((case.family, case.score(found) | {"seconds": seconds}))
+                scored.append((case.family, _scores(case, pool, given.without)))
     board = summary(scored)
     show(board, given.beside and json.loads(given.beside.read_bytes()))
     given.out.parent.mkdir(parents=True, exist_ok=True)

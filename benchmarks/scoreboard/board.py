@@ -1,7 +1,7 @@
 """Gather the cases, and sum their scores up by family."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,8 @@ Board = dict[str, dict[str, float]]
 
 SIMULATED = {
     "bodies": simulated.bodies,
+    "strong": simulated.strong,
+    "deep": simulated.deep,
     "solids": simulated.solids,
     "edges": simulated.edges,
     "devices": simulated.devices,
@@ -37,8 +39,8 @@ def cases(part: str, seed: int, count: int, anatomy: Path | None = None) -> Iter
         yield from MEASURED[part](folder)
 
 
-def summary(scored: Iterable[tuple[str, dict[str, float]]]) -> Board:
-    """Each family's mean of each score, and then the mean over the families that have a CRPS."""
+def summary(scored: list[tuple[str, dict[str, float]]]) -> Board:
+    """Each family's mean of each score, their mean where they have a CRPS, and some counts."""
     lists: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for family, scores in scored:
         for name, value in scores.items():
@@ -51,6 +53,11 @@ def summary(scored: Iterable[tuple[str, dict[str, float]]]) -> Board:
         names = dict.fromkeys(name for row in rows for name in row)
         board["all with a CRPS"] = {
             name: float(np.mean([row[name] for row in rows if name in row])) for name in names
+        }
+    if sound := [row for _, row in scored if "blamed" in row]:
+        counted = ("warned", "blamed", "refused")
+        board["sound inputs"] = {"cases": len(sound)} | {
+            name: sum(row[name] for row in sound) for name in counted
         }
     return board
 

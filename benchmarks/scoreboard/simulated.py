@@ -9,13 +9,14 @@ import xarray as xr
 from numpy.random import Generator
 
 import polyeit
-from benchmarks.scoreboard.bodies import FAMILIES, Field, discs
+from benchmarks.scoreboard.bodies import FAMILIES, STRONG, Field, discs
 from polyeit.common import Array
 from polyeit_studies.scores import against_values
 
 WATER, RADIUS, HEIGHT = 0.3, 17.5, 30.0
 _TURN = np.linspace(0, 2 * np.pi, 180, endpoint=False)
 _KNOWN = {"boundary.radius": RADIUS, "electrodes.max_shift": 0.02}
+_UNKNOWN = {"boundary.radius": [15, 20]}
 _SOLID = {"boundary.height": HEIGHT, "electrodes.height": 2, "electrodes.z": [19, 11]}
 _SOLID |= {"conductivity.rings": 8, "conductivity.layers": 8}
 _PAIRS = np.eye(16) - np.roll(np.eye(16), 1, axis=1)
@@ -24,12 +25,16 @@ _DRIVE, _SENSE = np.nonzero(np.abs(_PAIRS) @ np.abs(_PAIRS).T == 0)
 
 @dataclass(frozen=True)
 class Case:
-    """data, options: what `polyeit.reconstruct` takes. score: figures by name, of the result."""
+    """data, options: what `polyeit.reconstruct` takes. score: figures by name, of the result.
+
+    is_sound: whether it is simulated with no fault, so that it deserves no warning or refusal.
+    """
 
     family: str
     data: Any
     score: Callable[[xr.Dataset], dict[str, float]]
     options: dict[str, Any] = field(default_factory=dict)
+    is_sound: bool = False
 
 
 def cell_scores(found: xr.Dataset, true: Array) -> dict[str, float]:
@@ -54,7 +59,7 @@ class _Body:
 
     def __init__(self, rng: Generator, logs: Field, known: bool, solid: bool = False) -> None:
         self.rng, self.logs, self.known = rng, logs, known
-        self.overrides = (_KNOWN if known else {}) | (_SOLID if solid else {})
+        self.overrides = (_KNOWN if known else _UNKNOWN) | (_SOLID if solid else {})
         waves = [rng.normal(0, 0.1 / k**1.5) * np.cos(k * _TURN + 7 * rng.random()) for k in (2, 3)]
         self.radii = RADIUS + 0 * _TURN if known else rng.uniform(16, 19) * (1 + sum(waves))
         self.contacts = 0.22 * np.exp(rng.normal(0, 0.4) + rng.normal(0, 0.4, 16))
@@ -107,9 +112,12 @@ class _Body:
             "size held": bool(low <= truth.circumference <= high),
         }
 
-    def case(self, family: str, data: polyeit.Measurement, kind: str = "smooth", **more) -> Case:
+    def case(self, family: str, data: polyeit.Measurement, kind: str = "smooth") -> Case:
         overrides = self.overrides | {"prior.kind": kind}
-        return Case(family, data, self.score, {"overrides": overrides} | more)
+        return Case(family, data, self.score, {"overrides": overrides}, is_sound=True)
+
+    def faulty(self, family: str, data: polyeit.Measurement, **more: Any) -> Case:
+        return Case(family, data, self.score, {"overrides": self.overrides} | more)
 
 
 def bodies(rng: Generator, count: int) -> Iterator[Case]:
@@ -118,6 +126,38 @@ def bodies(rng: Generator, count: int) -> Iterator[Case]:
             for number in range(count):
                 body = _Body(rng, family(rng), known)
                 yield body.case(f"{name}, {'known' if known else 'unknown'}", body.readings(number))
+
+
+def strong(rng: Generator, count: int) -> Iterator[Case]:
+    """On adjacent readings, which alone can mistake these bodies for a fault of the device."""
+    for name, family in STRONG.items():
+        for number in range(count):
+            body = _Body(rng, family(rng), known=bool(number % 2))
+            yield body.case(name, body.adjacent())
+
+
+def deep(rng: Generator, count: int) -> Iterator[Case]:
+    """Columns in tanks one to three radii deep, whose height the settings do not give."""
+    for number in range(count):
+        flat = discs(rng)
+        body = _Body(rng, lambda p, flat=flat: flat(p[..., :2]), known=bool(number % 2))
+        told = body.overrides
+        body.overrides = told | {"boundary.height": RADIUS * rng.uniform(1, 3)}
+        data, empty = body.adjacent(), body.adjacent(empty=True)
+
+        def change(found: xr.Dataset, body: _Body = body) -> dict[str, float]:
+            electrodes = (body.truth.electrode_x + 1j * body.truth.electrode_y).values
+            cells = overlaid(found, electrodes)[0]
+            true = np.log(body.conductivity(cells.real, cells.imag) / WATER)
+            error = np.std(found.log_change.values - true) / true.std()
+            return {
+                "error of the change": error,
+                "claimed": bool(found.conductivity.notnull().any()),
+            }
+
+        yield Case("deep tanks", data, lambda _: {}, {"overrides": told})
+        options = {"overrides": told, "reference": empty}
+        yield Case("deep tanks, with a reference", data, change, options)
 
 
 def solids(rng: Generator, count: int) -> Iterator[Case]:
@@ -155,8 +195,8 @@ def devices(rng: Generator, count: int) -> Iterator[Case]:
             "dead electrode": np.where(touched, 1e-3 * voltages, voltages),
         }
         for name, found in faulty.items():
-            yield body.case(name, clean.with_voltages(found))
+            yield body.faulty(name, clean.with_voltages(found))
         full, empty = map(clean.with_voltages, (full, empty))
-        yield body.case("gains, with a reference", full, reference=empty)
+        yield body.faulty("gains, with a reference", full, reference=empty)
         body.contacts[electrode] = rng.uniform(8, 30)
-        yield body.case("poor contact", body.readings(number % 2))
+        yield body.faulty("poor contact", body.readings(number % 2))

@@ -1,6 +1,7 @@
 """The imaging itself, in a process of its own, so that it can use another release's `lib`."""
 
 import sys
+from contextlib import suppress
 from time import process_time
 from typing import Any
 
@@ -12,11 +13,11 @@ def use(lib: str | None) -> None:
 
 
 def image(data: Any, options: dict[str, Any], part: str | None = None) -> tuple[Any, float]:
-    """The result without that part of the method, and the processor's seconds."""
-    import polyeit
+    """The result without that part of the method, or None if refused; the processor's seconds."""
+    import polyeit.api
 
     overrides = options.get("overrides", {}) | SETTINGS.get(part or "", {})
-    with without(part):
-        began = process_time()
+    found, began = None, process_time()
+    with without(part), suppress(polyeit.InputError):
         found = polyeit.reconstruct(data, **options | {"overrides": overrides})
     return found, process_time() - began

@@ -4,27 +4,24 @@ import os
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from polyeit.common import ImpossibleGeometry, InputError, WrongElectrodeCount
-from polyeit.imaging.choices import Reconsidered
+from polyeit.imaging.choices import Choice, Reconsidered
 from polyeit.imaging.effort import is_very_long, remedies
 from polyeit.imaging.imagers import surrogate_for
+from polyeit.imaging.inputs import Data, recording_of
 from polyeit.imaging.pipeline import Pipeline, check_samples
 from polyeit.imaging.result_folder import stored_series, writing
 from polyeit.imaging.summary import provenance
 from polyeit.measurement.recording import Measurement, Recording
 from polyeit.progress import progress
-from polyeit.readers.options import Request
-from polyeit.readers.read import load, split_selector
+from polyeit.readers.read import split_selector
 from polyeit.settings.keys import Settings
 from polyeit.settings.loader import Overrides, load_settings
 from polyeit.surrogate.model import Surrogate, stored_settings
-
-Data = str | Path | Measurement | ArrayLike
-"""A file (`file.mat:name` picks a variable), a Measurement, or bare frames as an array."""
 
 
 def read(
@@ -37,7 +34,7 @@ def read(
     """
     settings = load_settings(params, overrides)
     with progress(description="Reading"):
-        return load(file, _request(settings, settings.electrode_count_given)).whole()
+        return recording_of(file, settings, settings.electrode_count_given).whole()
 
 
 def reconstruct(
@@ -78,7 +75,8 @@ class Reconstructor:
         with progress(description="Loading"):
             self.settings, self._surrogate = settings_and_surrogate(params, overrides, surrogate)
             self._reference = None if reference is None else self._read(reference)
-        self._pipelines: dict[int, Pipeline] = {}
+        self._reference_data = reference
+        self._pipelines: dict[tuple[int, bool], Pipeline] = {}
         self._threads = ThreadpoolController()
 
     def __call__(
@@ -90,6 +88,8 @@ class Reconstructor:
         # The matrices are small, so more threads only get in each other's way.
         with self._threads.limit(limits=1), progress(description=Path(source).name) as work:
             recording = self._read(data)
+            if self._reference and _is_complex(self._reference) and recording.has_phase:
+                recording = recording if _is_complex(recording) else self._read(data, phases=True)
             try:
                 pipeline = self._pipeline(recording)
                 work.advice = remedies(pipeline.settings, bool(self._surrogate), samples)
@@ -104,12 +104,12 @@ class Reconstructor:
                 name = data if isinstance(data, str | PathLike) else source
                 raise InputError(f"{name}: {fault}") from None
 
-    def _read(self, data: Data) -> Recording:
+    def _read(self, data: Data, phases: bool | None = None) -> Recording:
         count = self.settings.electrode_count_given
         if self._surrogate:
             count = count or self._surrogate.setup.electrodes
         try:
-            return load(data, _request(self.settings, count))
+            return recording_of(data, self.settings, count, phases)
         except WrongElectrodeCount as fault:
             if self._surrogate and count == self._surrogate.setup.electrodes:
                 raise InputError(f"{fault}; the surrogate is for {count} electrodes") from None
@@ -120,11 +120,25 @@ class Reconstructor:
             raise
 
     def _pipeline(self, recording: Recording) -> Pipeline:
-        electrodes = recording.first.electrodes
-        if electrodes not in self._pipelines:
-            settings = self.settings.with_electrode_count(electrodes)
-            self._pipelines[electrodes] = Pipeline(settings, self._surrogate, self._reference)
-        return self._pipelines[electrodes]
+        """One for each count of electrodes, real or complex. The reference follows the data."""
+        key = electrodes, phases = recording.first.electrodes, _is_complex(recording)
+        asked = self.settings.conductivity.complex
+        if asked and not np.nan_to_num(recording.first.voltages.imag).any():
+            raise InputError("its readings have no phase; set conductivity.complex to false")
+        if key not in self._pipelines:
+            reference, choices = self._reference, {}
+            if self._reference_data is not None and reference and _is_complex(reference) != phases:
+                reference = self._read(self._reference_data, phases)
+            if phases and not asked:
+                choices["conductivity.complex"] = Choice(True, None, changes_default=True)
+            self._pipelines[key] = Pipeline(
+                self.settings, electrodes, self._surrogate, reference, choices
+            )
+        return self._pipelines[key]
+
+
+def _is_complex(recording: Recording) -> bool:
+    return bool(np.iscomplexobj(recording.first.voltages))
 
 
 def _run(
@@ -168,11 +182,6 @@ def _report(folder: Path, result: xr.Dataset) -> None:
     from polyeit.reports.report import write_report
 
     write_report(folder, result)
-
-
-def _request(settings: Settings, electrodes: int | None) -> Request:
-    keep_complex = bool(settings.conductivity.complex)
-    return Request(settings.data, electrodes, settings.transfer, keep_complex)
 
 
 def source_of(data: Data, settings: Settings) -> tuple[str, str]:

@@ -8,7 +8,7 @@ from polyeit.common import InputError
 from polyeit.forward.elements import nominal_transfer
 from polyeit.inverse.diagnosis import diagnose
 from polyeit.inverse.imager import Imager
-from polyeit.inverse.readings import level, reciprocity_error
+from polyeit.inverse.readings import level, reciprocity_error, sizes
 from polyeit.inverse.reference import Reference, calibrate, mean_frame
 from polyeit.measurement.recording import Measurement, Recording
 from polyeit.measurement.screening import screened
@@ -90,7 +90,7 @@ def _in_counts(
     """With a factor to volts, if the gains are alike or a lone frame leaves no other way."""
     frame = frame.select(np.isfinite(frame.voltages))
     matrix = imager.matrix(frame)
-    failure = reciprocity_error(matrix, frame.voltages)
+    failure = reciprocity_error(matrix, frame.voltages, sizes(matrix, frame.voltages))
     if referenced and (failure is None or failure > _ALIKE):
         return found
     if failure is None:

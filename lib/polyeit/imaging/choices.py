@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -36,15 +37,19 @@ _MOVED = 0.01  # radii; electrodes are found no more closely than this
 
 
 class Choice(NamedTuple):
-    """nats: the log Bayes factor of the best rival over the default, whichever was chosen."""
+    """nats: the log Bayes factor of the best rival over the default, if they competed."""
 
     value: Any
-    nats: float
+    nats: float | None
     changes_default: bool
 
 
 Choices = dict[str, Choice]
 """By the dotted key of the setting."""
+
+
+# A reference serves many inputs, and is asked only once.
+_ANSWERS: WeakKeyDictionary[Estimate, dict[str, Choice | None]] = WeakKeyDictionary()
 
 
 class Reconsidered(Exception):
@@ -94,7 +99,10 @@ class Review:
         answered = key in self.made and self.made[key].changes_default
         if answered or key in self.settings.stated or not self.imager.scalable:
             return
-        if choice := question(estimate):
+        answers = _ANSWERS.setdefault(estimate, {})
+        if key not in answers:
+            answers[key] = question(estimate)
+        if choice := answers[key]:
             self.made[key] = choice
             if choice.changes_default:
                 raise Reconsidered(self.made)
@@ -127,7 +135,7 @@ class Review:
         return contest(False, estimate.log_evidence, [(True, rival)], _STRONG)
 
     def _solid(self, estimate: Estimate) -> Choice | None:
-        """A plane model draws a solid as a conductive core in a resistive rim, all the way round."""
+        """A plane model draws a solid as a core that conducts better than all of the rim."""
         setup, settings = estimate.setup, self.settings
         if settings.boundary.mesh:
             return None

@@ -51,16 +51,18 @@ class Pipeline:
     """
 
     given: Settings
+    electrodes: int
     surrogate: Surrogate | None = None
     reference: Recording | None = None
     choices: Choices = field(default_factory=dict)
     _calibration: Calibration | None = None
-    _reviewed: Choices | None = None
     _revised: dict[str, "Pipeline"] = field(default_factory=dict)
 
     @cached_property
     def settings(self) -> Settings:
-        return self.given.with_values(chosen_values(self.choices))
+        return self.given.with_electrode_count(self.electrodes).with_values(
+            chosen_values(self.choices)
+        )
 
     @cached_property
     def imager(self) -> Imager:
@@ -69,8 +71,9 @@ class Pipeline:
 
     def revised(self, choices: Choices) -> "Pipeline":
         """The pipeline under these choices. Its model is kept for later inputs that make them."""
-        key = str({key: choice.value for key, choice in choices.items() if choice.changes_default})
-        found = self._revised.setdefault(key, Pipeline(self.given, self.surrogate, self.reference))
+        key = str({name: c.value for name, c in choices.items() if c.changes_default})
+        fresh = Pipeline(self.given, self.electrodes, self.surrogate, self.reference)
+        found = self._revised.setdefault(key, fresh)
         found.choices = choices
         if self._calibration and found.settings.setup == self.settings.setup:
             found._calibration = self._calibration
@@ -176,12 +179,9 @@ class Pipeline:
             )
         if not (self.reference and known and known.suits(recording)):
             known = calibration_for(self.imager, recording, self.reference, changes_only=deep)
-            self._calibration, self._reviewed = known, None
+            self._calibration = known
         if known.is_fitted and known.reference:
-            if self._reviewed is None:
-                review.body(known.reference.estimate)
-                self._reviewed = dict(review.made)
-            review.made |= self._reviewed
+            review.body(known.reference.estimate)
         return known
 
     def _claims(self, calibration: Calibration, choices: Choices) -> Claims:

@@ -62,8 +62,6 @@ class Imager:
         return self.fit(self.readings(measurement))
 
     def readings(self, measurement: Measurement, reference: Estimate | None = None) -> Readings:
-        if self.phases and not np.nan_to_num(measurement.voltages.imag).any():
-            raise InputError("its readings have no phase; set conductivity.complex to false")
         known = reference.resistance / reference.level if reference else None
         gains = self.prior_options.learns
         return Readings.of(measurement, self.height, self.noise.level, self.nominal, known, gains)

@@ -62,6 +62,7 @@ class Recording:
     """What a file holds: one or more frames with the same patterns.
 
     frames: each call streams the voltages (readings,) of every frame, the first included.
+    has_phase: whether the source is complex, even if only its real part was kept.
     The other fields are as in a Measurement; `first` carries none of them.
     """
 
@@ -73,6 +74,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     times: Array | None = None
     frequency: float | None = None
+    has_phase: bool = False
 
     def whole(self) -> Measurement:
         """Every frame in memory: voltages are (frames, readings), or (readings,) for one."""

@@ -124,6 +124,7 @@ def assemble(raw: Raw, request: Request) -> Recording:
         tuple(dict.fromkeys(raw.warnings)),
         times,
         raw.frequency if raw.frequency and 0 < raw.frequency < _OVERLOAD else None,
+        np.iscomplexobj(given.voltages),
     )
 
 

@@ -171,7 +171,7 @@ class Electrodes(Section):
     direction: Literal["counterclockwise", "clockwise"] | None = Field(
         None,
         description="The direction in which the electrodes' numbers rise. The default is that of "
-        "`angles`, or else counterclockwise. A chest's left and right are named only if it is known.",
+        "`angles`, or else counterclockwise. A chest's sides are named only if it is known.",
     )
     angles: tuple[float, ...] | None = Field(
         None,
