@@ -10,7 +10,7 @@ from benchmarks.timing import polyeit
 from polyeit import read
 from polyeit_studies.datasets import data_folder
 
-_LEFTWARD = "electrodes.direction=clockwise"
+_LEFTWARD, _RIGHTWARD = (f"electrodes.direction={way}clockwise" for way in ("", "counter"))
 # Each file in the data folder, and the little that must be said of it.
 RECORDINGS = {
     "ventilation/1-control.RAW": [_LEFTWARD],
@@ -20,10 +20,10 @@ RECORDINGS = {
     "ventilation/p1130122.get": [_LEFTWARD],
     "ventilation/CHB_pig06-55.get": [_LEFTWARD, "data.frame_rate=44"],
     "ventilation/CHB_CONV05-ref.get": [_LEFTWARD],
-    "ventilation/vivo150905_t2_001.get": ["electrodes.z=[18, 12]"],
-    "chests/vivo150905_t1_001.get": [],
+    "ventilation/vivo150905_t2_001.get": [_RIGHTWARD, "electrodes.z=[18, 12]"],
+    "chests/vivo150905_t1_001.get": [_RIGHTWARD],
     "chests/P04P-1016.get": [_LEFTWARD],
-    "chests/landquart_data_2014.mat": [],
+    "chests/landquart_data_2014.mat": [_RIGHTWARD],
 }
 
 

@@ -53,20 +53,23 @@ class Calibration:
 
 
 def calibration_for(
-    imager: Imager, recording: Recording, given: Recording | None, changes_only: bool = False
+    imager: Imager, recording: Recording, given: Recording | None, deep: bool, chest: bool
 ) -> Calibration:
-    """given: the user's reference. changes_only: whether a series needs one in any case."""
+    """given: the user's reference. deep: whether the body is a solid that the model is not.
+
+    chest: whether counts are to be used as ratios, which cancel what a generic trunk gets wrong.
+    """
     found = Calibration(replace(recording.first, calibrated=recording.calibrated))
     if given:
         found = replace(found, warnings=tuple(f"In the reference: {w}" for w in given.warnings))
-    elif recording.frame_count > 1 and (changes_only or not recording.calibrated):
+    elif recording.frame_count > 1 and (deep or not recording.calibrated):
         given, found = recording, replace(found, notes=(OWN_MEAN,))
     elif imager.options.even_reference:
         idle = "There is no reference, so fit.even_reference does nothing."
         found = replace(found, warnings=(idle,))
     mean = mean_frame(given) if given else recording.first
     known = [each.calibrated for each in (recording, given or recording)]
-    if not any(known):
+    if not (any(known) or (given and chest)):
         found = _in_counts(found, imager, mean, referenced=bool(given))
     if not given:
         return found

@@ -24,15 +24,17 @@ from polyeit.settings.keys import Settings
 SOLID = "solid"
 """The answer for `boundary.height` that no setting can hold: readings do not show the height."""
 
-# The nats by which a rival must beat the default. Three is Kass and Raftery's strong evidence.
-_STRONG = 3
+# The nats by which a rival must beat the default. Five is Kass and Raftery's very strong evidence.
+_STRONG = 5
 # Solids gained up to 16 on simulated planes that have no wide conductive core, and over 50 on
 # tanks and trunks whose plane image has a false one.
 _SOLID_MARGIN = 25
 # In radii beyond the electrodes' own height. A deeper body reads as the last does.
 _DEPTHS = (1, 3, 0.4)
-# Nats that a drifting wall must gain, on the linearised model and then in a fit of its own.
-_WALL_DOUBT, _WALL_MARGIN = 5, 10
+_SOLID_STEPS = 12  # a solid that suits the readings converges in fewer
+# The share of a wall's usual drift that the cheap test tries. A held fit has painted most of a
+# movement into its cells, so only a small one still shows. Still walls then lose 6 nats or more.
+_SMALL_DRIFT = 0.3
 _MOVED = 0.01  # radii; electrodes are found no more closely than this
 
 
@@ -62,11 +64,16 @@ class Reconsidered(Exception):
 def contest(
     default: Any, evidence: float, rivals: Iterable[tuple[Any, float]], margin: float
 ) -> Choice:
-    """The first rival, as (value, log evidence), to beat the default by the margin; else that."""
+    """The first rival, as (value, log evidence), to beat the default by the margin; else that.
+
+    The likeliest rival comes first. If it loses by the margin, the others are not fitted.
+    """
     best = -np.inf
     for value, found in rivals:
         if (best := max(best, found - evidence)) > margin:
             return Choice(value, best, True)
+        if best < -margin:
+            break
     return Choice(default, best, False)
 
 
@@ -80,7 +87,7 @@ class Review:
     settings: Settings
     imager: Imager
     made: Choices
-    _wall_doubt: float = field(default=_WALL_DOUBT, init=False)
+    _wall_doubt: float = field(default=0.0, init=False)
 
     def body(self, estimate: Estimate) -> None:
         """Ask of the reference, or else of the first frame, what kind of body it is."""
@@ -144,7 +151,8 @@ class Review:
         if np.quantile(core, 0.25) - np.quantile(rim, 0.75) < 0.1:
             return None
         heights = settings.electrodes.height + setup.mean_radius * np.array(_DEPTHS)
-        rivals = ((SOLID, self._evidence(estimate, {"boundary.height": h})) for h in heights)
+        solids = ({"boundary.height": h, "fit.max_evaluations": _SOLID_STEPS} for h in heights)
+        rivals = ((SOLID, self._evidence(estimate, solid)) for solid in solids)
         return contest("plane", estimate.log_evidence, rivals, _SOLID_MARGIN)
 
     def _drift(self, estimate: Estimate) -> Choice | None:
@@ -152,15 +160,17 @@ class Review:
         if not (drifts := Prior(fit.prior.centre, imager.drifts)).blocks:
             return None
         slope = drifts.chain(np.zeros(drifts.size), imager.model.linearise(0 * fit.xi)[1])
-        hint = fit.marginal(problem).gain_from(as_real(problem.weights @ slope))[0]
-        if hint < self._wall_doubt:
+        effect = _SMALL_DRIFT * as_real(problem.weights @ slope)
+        # A movement too large to paint shows in the residual instead.
+        hint = max(fit.marginal(problem).gain_from(effect)[0], estimate.excess - 2)
+        if hint <= self._wall_doubt:
             return None
         # A series that hints as much in every frame is not put to the test in each.
-        self._wall_doubt = 2 * hint
+        self._wall_doubt = 2 * hint + _STRONG
         free = Prior(fit.prior.centre, fit.prior.blocks | drifts.blocks)
         start = replace(estimate, fit=replace(fit, model=None, offset=imager.offset_at(estimate)))
         rival = imager.fit(estimate.readings, free, start, correct=False).log_evidence
-        return contest(True, estimate.log_evidence, [(False, rival)], _WALL_MARGIN)
+        return contest(True, estimate.log_evidence, [(False, rival)], _STRONG)
 
     def _evidence(self, estimate: Estimate, values: dict[str, Any]) -> float:
         """Of a fit to the same readings under other settings; −∞ if those describe no body."""

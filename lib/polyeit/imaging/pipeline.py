@@ -178,7 +178,8 @@ class Pipeline:
                 "If the body is plane and has such a core, set boundary.height to plane"
             )
         if not (self.reference and known and known.suits(recording)):
-            known = calibration_for(self.imager, recording, self.reference, changes_only=deep)
+            chest = self.settings.subject == "chest"
+            known = calibration_for(self.imager, recording, self.reference, deep, chest)
             self._calibration = known
         if known.is_fitted and known.reference:
             review.body(known.reference.estimate)

@@ -98,6 +98,10 @@ def _wrong_gain(estimate: Estimate) -> dict[str, str]:
     uses = np.hstack([drives, senses, drives | senses])
     inside, outside = (squares @ mask / (powers @ mask + 1e-300) for mask in (uses, ~uses))
     inside *= (~uses).sum(axis=0) > uses.sum(axis=0)
+    # Noise alone can suggest a gain, so its readings must also disagree by well over their noise.
+    reciprocal = readings.matrix @ readings.resistance - readings.voltages
+    seen = np.abs(residual if readings.unchecked_gains else reciprocal) / readings.likelihood.noise
+    inside *= seen**2 @ uses > 2 * (_STANDS_OUT + uses.sum(axis=0))
     ratios = inside / np.maximum(_STANDS_OUT * outside, (2.5 * _CAREFUL) ** 2)
     if ratios[worst := int(ratios.argmax())] < 1:
         return {}
@@ -211,10 +215,10 @@ def _outside_surrogate(estimate: Estimate) -> str | None:
 
 def _outside_prior(estimate: Estimate) -> str | None:
     groups = _beyond(estimate, _PRIOR_EDGE, ("shape", "electrodes", "heights"))
-    # Small contacts change nothing, but large ones are how a fit hides a wrong outline.
-    contacts = estimate.problem.factor[estimate.setup.groups["contacts"]] @ estimate.fit.xi
+    # The contacts' common level does no harm, but a few large ones can hide a wrong outline.
+    contacts = (estimate.problem.factor[estimate.setup.groups["contacts"]] @ estimate.fit.xi).real
     groups += ["contacts"] * bool(
-        contacts.real.max() > _PRIOR_EDGE and not _poor_contacts(estimate)
+        contacts.max() - np.median(contacts) > _PRIOR_EDGE and not _poor_contacts(estimate)
     )
     if not groups:
         return None

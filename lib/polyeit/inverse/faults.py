@@ -1,8 +1,8 @@
 """Tell a device's offset or saturation from a sound body that gives nearly the same readings.
 
-On adjacent readings either fault mimics a resistive core or a conductive lining. The marginal
-likelihood favours the fault even on a sound core, because one number explains what takes the
-image many. So the device is presumed sound, and a fault has to be shown.
+On adjacent readings either fault mimics a resistive core or a conductive lining. So the device is
+presumed sound, and a fault has to win clearly in marginal likelihood. For an offset even that is
+not enough: it wins on a sound core too, because one number explains what takes the image many.
 """
 
 from dataclasses import replace
@@ -11,30 +11,43 @@ import numpy as np
 
 from polyeit.common import Array
 from polyeit.inverse.fit import Fit, Fitter
-from polyeit.inverse.model_error import FAULTS
+from polyeit.inverse.model_error import FAULTS, ModelError
 from polyeit.inverse.problem import as_real
 
 _NEGLIGIBLE = 0.01  # of a reading: a fault this small changes no image
-# These were chosen on simulated bodies. Where a false fault wins by over 10 nats, the sound fit
-# leaves 0.5 to 0.9 times its residual. Where the fault is true it leaves 1.6 to 40 times as much,
-# and in plain water a true offset shrinks the radial spread to under 0.08 of the sound fit's.
+# These were chosen on simulated bodies. False saturation gains up to 4 nats. Where a false offset
+# gains over 10, the sound fit leaves 0.5 to 0.9 times its residual. Beside a true one it leaves 1.6
+# to 40 times as much, and in plain water the offset shrinks the radial spread to under 0.08 of it.
 _DECISIVE, _NO_BETTER, _FAR_WORSE, _FLAT = 10, 0.9, 1.5, 0.09
 _RINGS = 15
 
 
-def fit_device(fitter: Fitter, start: Fit) -> Fit:
-    """The fit from `start` that allows for the faults, if they are shown; else a sound one."""
+def fit_device(fitter: Fitter, start: Fit, earlier: ModelError | None = None) -> Fit:
+    """The fit from `start` that allows for the faults, if they are shown; else a sound one.
+
+    earlier: of a like frame of the same series. If that was put to the test, its verdict holds.
+    """
+    if earlier and not earlier.faults:
+        return fitter.run(replace(start, errors=start.errors.without(*FAULTS)))
     faulty = fitter.run(start)
     if _overlooks_offset(fitter, faulty, start):
         kinds = faulty.errors.kinds | {"offset": start.errors.kinds["offset"]}
         faulty = fitter.run(replace(faulty, errors=replace(faulty.errors, kinds=kinds)))
-    if max(faulty.errors.faults.values(), default=0) < _NEGLIGIBLE:
+    if not _matters(faulty.errors) or (earlier and _matters(earlier)):
         return faulty
     sound = fitter.run(replace(start, errors=start.errors.without(*FAULTS)))
     nats = faulty.log_evidence(fitter.problem(faulty)) - sound.log_evidence(fitter.problem(sound))
+    if nats < _DECISIVE:
+        return sound
+    if faulty.errors.faults.get("offset", 0) < _NEGLIGIBLE:
+        return faulty
     worse = _unexplained(fitter, sound) / _unexplained(fitter, faulty)
     flat = _radial_spread(fitter, faulty) < _FLAT * _radial_spread(fitter, sound)
-    return faulty if nats > _DECISIVE and worse > (_NO_BETTER if flat else _FAR_WORSE) else sound
+    return faulty if worse > (_NO_BETTER if flat else _FAR_WORSE) else sound
+
+
+def _matters(errors: ModelError) -> bool:
+    return max(errors.faults.values(), default=0) >= _NEGLIGIBLE
 
 
 def _overlooks_offset(fitter: Fitter, fit: Fit, start: Fit) -> bool:

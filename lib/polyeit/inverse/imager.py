@@ -91,7 +91,7 @@ class Imager:
             xi = self._start(readings.resistance * found - self.nominal)
             fit = Fit(xi, prior, errors, offset, model=self._first_model)
         fitter = self.fitter(readings, self.model, self.factor, prior, found)
-        fit = fit_device(fitter, fit)
+        fit = fit_device(fitter, fit, start.fit.errors if start and not correct else None)
         seconds = perf_counter() - began
         if correct and self.options.corrections:
             fit = fitter.corrected(fit, self._corrected, self.options.corrections)
