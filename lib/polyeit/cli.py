@@ -47,9 +47,6 @@ def _report_faults(given: Namespace) -> int:
 
 
 def _run(given: Namespace) -> int:
-    # If it is installed, jsonschema spends over a second importing this grammar, which no
-    # notebook's schema uses.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from polyeit_studies.running.runner import StageFailed, run_study
 
     try:
@@ -89,10 +86,7 @@ def _reconstruct(given: Namespace) -> int:
 
 @contextmanager
 def _quick_start() -> Iterator[None]:
-    """Import in two thirds of the time, by means that only suit a process of polyeit's own."""
-    # Otherwise xarray imports Dask, only to find that no array is one of Dask's.
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
-    # Modules live to the end, so searching them for garbage, now or at exit, is in vain.
+    """Spare imported modules the search for garbage, since they live to the end."""
     gc.disable()
     yield
     gc.freeze()
