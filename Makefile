@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 HAS_KIT4 := $(BIN)/python -c 'from polyeit_studies.datasets import kit4_cases as c; exit(not c())'
-LAB_SETTINGS := .venv/share/jupyter/lab/settings
+LAB_SETTINGS := .venv/share/jupyter/lab/settings/overrides.d
 
 .PHONY: all setup test data lab bench
 .NOTPARALLEL:
@@ -34,7 +34,7 @@ data: setup
 lab: setup
 	@mkdir -p $(LAB_SETTINGS)
 	@echo '{"@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"python": "Jupytext Notebook"}}}' \
-		> $(LAB_SETTINGS)/overrides.json
+		> $(LAB_SETTINGS)/polyeit.json
 	$(BIN)/jupyter lab notebooks
 
 bench: .venv/installed-bench
