@@ -38,7 +38,16 @@ spread, store = settings.surrogate.spread, study.store("collocation.zarr")
 
 # %% tags=["shown"]
 told, start = settings.model_dump(mode="json"), time.perf_counter()
-work = collocate(setup, spread, store, settings.cluster, told, warn=study.warn, factor=study.factor)
+work = collocate(
+    setup,
+    spread,
+    store,
+    settings.cluster,
+    told,
+    warn=study.warn,
+    factor=study.factor,
+    stated=settings.stated,
+)
 seconds = time.perf_counter() - start
 
 # %%

@@ -41,7 +41,7 @@ require_current(source, setup, spread, study.factor)
 
 # %% tags=["shown"]
 told, start = settings.model_dump(mode="json"), time.perf_counter()
-work = project(source, store, kind, settings.cluster, told, warn=study.warn)
+work = project(source, store, kind, settings.cluster, told, warn=study.warn, stated=settings.stated)
 seconds = time.perf_counter() - start
 surrogates = load_both_kinds(store, settings.cluster.workers)
 

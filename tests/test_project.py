@@ -52,8 +52,8 @@ def test_the_manual_lists_the_present_settings():
 
 
 def test_imports_point_down_the_layout():
-    layers = "common progress geometry forward surrogate measurement inverse readers settings"
-    layers = [*layers.split(), "imaging", "reports", "api", "model", "batch", "cli"]
+    layers = "common progress geometry schema forward surrogate measurement inverse readers"
+    layers = [*layers.split(), "settings", "imaging", "reports", "api", "model", "batch", "cli"]
     for path in (package := ROOT / "lib" / "polyeit").rglob("*.py"):
         own = path.relative_to(package).parts[0].removesuffix(".py")
         used = set(re.findall(r"from polyeit\.(\w+)", path.read_text(encoding="utf-8")))

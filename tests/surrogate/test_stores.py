@@ -53,7 +53,8 @@ def test_plain_xarray_opens_both_stores(clean):
     assert nodes["pairs"].sizes == {"pair": 2278, "sign_i": 2, "sign_j": 2, "entry": 28}
     np.testing.assert_array_equal(nodes["centre"], terms["centre"])
     assert nodes.attrs["format_version"] == terms.attrs["format_version"] == 1
-    assert terms.attrs["settings"] == stored_settings(clean.surrogate) == {"seed": 3}
+    assert (terms.attrs["settings"], terms.attrs["stated"]) == ({"seed": 3}, ["seed"])
+    assert stored_settings(clean.surrogate) == {"seed": 3, "electrodes.count": 8}
     assert nodes.nbytes + terms.nbytes == pytest.approx(storage_bytes(clean.setup), rel=0.05)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from polyeit.common import Array, InputError
 from polyeit.geometry.domain import Domain
+from polyeit.schema import stated_settings
 from polyeit.surrogate.directions import ActiveSubspace, Contacts
 from polyeit.surrogate.grid import Grid, on_sparse_grid
 from polyeit.surrogate.logarithm import Exponent, exponential, linearise_exponential, square_root
@@ -172,9 +173,10 @@ def load_both_kinds(store: Location, workers: int | None = None) -> dict[Kind, S
 
 
 def stored_settings(store: Location) -> dict[str, Any]:
-    """The settings of the study that last completed a surrogate store."""
+    """What was stated for the study that last completed a surrogate store, by dotted key."""
     source = Store(store, "surrogate")
-    mesh = getattr(source.finished_recipe().setup, "mesh", None)
-    settings = source.attributes().get("settings", {})
+    setup = source.finished_recipe().setup
+    settings = stated_settings(source.attributes()) | {"electrodes.count": setup.electrodes}
     # The store's own mesh stands in for the file, which may be gone.
+    mesh = getattr(setup, "mesh", None)
     return settings | {"boundary.mesh": mesh} if mesh else settings

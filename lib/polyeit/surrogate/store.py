@@ -3,7 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -17,11 +17,9 @@ import zarr
 from polyeit.common import Array, InputError
 from polyeit.geometry.domain import Domain
 from polyeit.geometry.mesh import Mesh
-from polyeit.geometry.meshed import Meshed
 from polyeit.geometry.prism import Prism
-from polyeit.geometry.setup import Setup
 from polyeit.geometry.simplices import SimplexMesh
-from polyeit.geometry.solid import Solid
+from polyeit.schema import body_from, body_record, format_of, stored_format
 
 Location = str | Path
 """A path, or an fsspec URL."""
@@ -64,35 +62,34 @@ class Recipe:
     @classmethod
     def from_attributes(cls, attributes: dict[str, Any]) -> "Recipe":
         stored = attributes["recipe"]
-        setup = {k: tuple(v) if isinstance(v, list) else v for k, v in stored["setup"].items()}
+        setup = dict(stored["setup"])
         if "mesh" in setup:
             setup["mesh"] = SimplexMesh.from_text(attributes["mesh"])
-        body = _kind(stored)(**setup)
+        body = body_from(stored_format(stored), setup)
         return cls(body, stored["spread"], stored["mesh"], stored.get("prior"))
 
     def as_attributes(self) -> dict[str, Any]:
         """What a store records. A given mesh is kept whole, so that its file is not needed."""
         mesh = getattr(self.setup, "mesh", None)
         return {
-            "format_version": self.setup.format_version,
+            "format_version": format_of(self.setup).version,
             "recipe": self.as_json(),
             "fingerprint": self.fingerprint,
         } | ({"mesh": mesh.as_text()} if mesh else {})
 
     def as_json(self) -> dict[str, Any]:
-        """Without what is unset, so that a new option leaves older fingerprints as they were."""
-        given = {k: v for k, v in _plain(self.setup).items() if v is not None and v is not False}
-        return {k: v for k, v in _plain(self).items() if v is not None} | {"setup": given}
+        stored = {"setup": body_record(self.setup), "spread": self.spread, "mesh": self.mesh}
+        return stored | ({"prior": self.prior} if self.prior else {})
 
     @property
     def fingerprint(self) -> str:
         # Whole numbers are read back as floats, so that 2 and 2.0 are one setting.
-        text = json.dumps([self.setup.format_version, self.as_json()])
+        text = json.dumps([format_of(self.setup).version, self.as_json()])
         return _digest(json.loads(text, parse_int=float))
 
     def differences(self, other: "Recipe") -> list[str]:
         """The names of the settings that differ. The mesh is named only if it alone does."""
-        mine, theirs = (_plain(r.setup) | {"spread": r.spread} for r in (self, other))
+        mine, theirs = (body_record(r.setup) | {"spread": r.spread} for r in (self, other))
         differing = [name for name in mine | theirs if mine.get(name) != theirs.get(name)]
         return differing or ["mesh" if self.mesh != other.mesh else "prior"]
 
@@ -118,7 +115,7 @@ class Store:
             raise InputError(f"{self} cannot be read as a Zarr store: {error}") from error
         if attributes.get("polyeit") != self.content:
             raise InputError(f"{self} is not a {self.content} store written by polyeit.")
-        known = _kind(attributes.get("recipe")).format_version
+        known = stored_format(attributes.get("recipe")).version
         if (version := attributes.get("format_version")) != known:
             raise InputError(
                 f"{self} has format version {version}, but this polyeit reads version "
@@ -184,22 +181,6 @@ def _key(array: zarr.Array, where: slice) -> str:
     """The name of the chunk in which a run of the first dimension starts."""
     index = (where.start or 0) // array.chunks[0]
     return f"{array.path}/{array.metadata.encode_chunk_key((index, *[0] * (array.ndim - 1)))}"
-
-
-def _kind(recipe: Any) -> type[Domain]:
-    """The class of body that a stored recipe describes."""
-    match recipe:
-        case {"setup": {"mesh": _}}:
-            return Meshed
-        case {"setup": {"height": _}}:
-            return Solid
-    return Setup
-
-
-def _plain(record: Any) -> dict[str, Any]:
-    """A dataclass's fields, with a given mesh as its digest."""
-    values = {field.name: getattr(record, field.name) for field in fields(record)}
-    return {name: getattr(value, "digest", value) for name, value in values.items()}
 
 
 def _landmarks(setup: Domain, mesh: Prism | SimplexMesh) -> Array:

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -15,6 +16,7 @@ from polyeit.forward.solid import image_bytes
 from polyeit.geometry.domain import Domain
 from polyeit.geometry.prism import WORKING
 from polyeit.geometry.solid import Solid
+from polyeit.schema import settings_record
 from polyeit.surrogate.directions import active_directions, solve_nodes
 from polyeit.surrogate.grid import Grid, on_sparse_grid
 from polyeit.surrogate.nodes import NodeSolver, cost
@@ -54,8 +56,9 @@ def collocate(
     say: Say = print,
     warn: Say = print,
     factor: Array | None = None,
+    stated: Sequence[str] | None = None,
 ) -> Work:
-    """Build, resume or repair the collocation store. `settings` are recorded in it.
+    """Build, resume or repair the collocation store. `settings` and `stated` are recorded in it.
 
     factor: the prior's (N, n), in whose modes a prism or a mesh is collocated.
     """
@@ -77,7 +80,7 @@ def collocate(
             store.annotate(finished=False)
             chunks, weights = zip(*wanted, strict=True)
             list(workers.compute(partial(_solve, store, recipe), chunks, "Collocation", weights))
-        store.seal(finished=True, settings=settings or {})
+        store.seal(finished=True, **settings_record(settings or {}, stated))
     return Work(len(costs), len(wanted))
 
 

@@ -1,12 +1,13 @@
 """Make the surrogate's store from the collocation's, unless it is already there and intact."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from polyeit.common import Array
+from polyeit.schema import settings_record
 from polyeit.surrogate.directions import second_order
 from polyeit.surrogate.grid import (
     Grid,
@@ -33,6 +34,7 @@ def project(
     settings: dict[str, Any] | None = None,
     say: Say = print,
     warn: Say = print,
+    stated: Sequence[str] | None = None,
 ) -> Work:
     """Build or repair the surrogate store. `kind` is the one that `load_surrogate` will give.
 
@@ -48,7 +50,8 @@ def project(
         if not reused:
             store.annotate(finished=False)
             (_project if chunks else _project_directions)(source, store, recipe, workers)
-        store.seal(finished=True, kind=kind if chunks else "centred", settings=settings or {})
+        record = settings_record(settings or {}, stated)
+        store.seal(finished=True, kind=kind if chunks else "centred", **record)
     return Work(len(chunks) or 1, 0 if reused else len(chunks) or 1)
 
 
