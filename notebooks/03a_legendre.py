@@ -41,7 +41,7 @@ from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)
 setup, settings = study.setup, study.settings
-surrogates = load_both_kinds(study.surrogate(), settings.cluster.workers)
+surrogates = load_both_kinds(study.surrogate_store(), settings.cluster.workers)
 
 # %%
 coefficients = 1 + setup.size * (setup.size + 1) // 2

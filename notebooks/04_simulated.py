@@ -32,8 +32,8 @@ from polyeit_studies.figures import comparisons as figures
 from polyeit_studies.study import open_study, remarks, say, table
 
 study = open_study(params, out, overrides)
-store, bodies = study.surrogate(), cases.smooth_bodies(study)
-untaped = [*overrides, "boundary.circumference=null"]  # a tape is of the real body
+surrogate, bodies = study.surrogate(), cases.smooth_bodies(study)
+untaped = cases.untaped(study)  # a tape is of the real body
 
 # %% [markdown]
 # ## Unknown geometry, and what ignoring it costs
@@ -49,8 +49,8 @@ readings = {name: polyeit.simulate(**body) for name, body in bodies.items()}
 
 frozen = [*untaped, "prior.shape=0", "prior.electrodes=0"]
 methods = {
-    "unknown": polyeit.Reconstructor(params=params, overrides=untaped, surrogate=store),
-    "fixed": polyeit.Reconstructor(params=params, overrides=frozen, surrogate=store),
+    "unknown": polyeit.Reconstructor(params=params, overrides=untaped, surrogate=surrogate),
+    "fixed": polyeit.Reconstructor(params=params, overrides=frozen, surrogate=surrogate),
     "unknown, no surrogate": polyeit.Reconstructor(params=params, overrides=untaped),
 }
 fits = {kind: {name: fit(readings[name]) for name in bodies} for kind, fit in methods.items()}

@@ -34,9 +34,9 @@ from polyeit_studies.study import open_study, remarks, say, table
 study = open_study(params, out, overrides)
 
 # %% tags=["shown"]
-store, frozen = study.surrogate(), [*overrides, "prior.shape=0", "prior.electrodes=0"]
-free = polyeit.Reconstructor(params=params, overrides=overrides, surrogate=store)
-disk = polyeit.Reconstructor(params=params, overrides=frozen, surrogate=store)
+surrogate, frozen = study.surrogate(), [*overrides, "prior.shape=0", "prior.electrodes=0"]
+free = polyeit.Reconstructor(params=params, overrides=overrides, surrogate=surrogate)
+disk = polyeit.Reconstructor(params=params, overrides=frozen, surrogate=surrogate)
 readings = cases.kit4(study)  # polyeit.read of each kit4/datamat_*.mat
 found = {name: free(frame) for name, frame in readings.items()}
 fixed = {name: disk(frame) for name, frame in readings.items()}

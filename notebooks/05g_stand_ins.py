@@ -31,7 +31,7 @@ from polyeit_studies.study import open_study, remarks, say, table
 study = open_study(params, out, overrides)
 
 # %% tags=["shown"]
-untaped = [*overrides, "boundary.circumference=null"]
+untaped = cases.untaped(study)
 free = polyeit.Reconstructor(params=params, overrides=untaped, surrogate=study.surrogate())
 truths, found, fixed = {}, {}, {}
 for name, body in cases.stand_ins(study).items():

@@ -58,16 +58,19 @@ def test_a_result_holds_no_absolute_path(series, tmp_path):
     assert '"source": "body.npz"' in (tmp_path / "summary.json").read_text()
 
 
-def test_an_exchange_that_dies_at_any_rename_never_mixes_results(tmp_path, monkeypatch):
+@pytest.mark.parametrize("earlier", ["the same work", "other work", "edited"])
+def test_an_exchange_that_dies_at_any_rename_never_mixes_results(tmp_path, monkeypatch, earlier):
     names, rename = ("table", "summary"), Path.rename
 
     def write(folder, text):
-        with replacing(folder, names) as hidden:
+        with replacing(folder, names, lambda _: earlier != "other work") as hidden:
             for name in names:
                 (hidden / name).write_text(text)
 
     for last in count():
-        write(folder := tmp_path / str(last), "old")
+        write(folder := tmp_path / str(last), "first" if earlier == "edited" else "old")
+        for name in names:
+            (folder / name).write_text("old")
         calls = count()
 
         def dying(path, target, calls=calls, last=last):
@@ -82,11 +85,13 @@ def test_an_exchange_that_dies_at_any_rename_never_mixes_results(tmp_path, monke
                 break
             except SystemExit:
                 pass
-        visible = {path.name: path.read_text() for path in folder.glob("[!.]*")}
+        visible = {path.name: path.read_text() for path in folder.glob("[st]*")}
         assert len(set(visible.values())) <= 1
         assert "table" in visible or "summary" not in visible
         tidy(folder, names)
         assert [(folder / name).read_text() for name in names] == ["new" if last else "old"] * 2
+        kept = [path.read_text() for path in folder.glob("earlier-*/*")]
+        assert kept == (["old"] * 2 if last and earlier != "the same work" else [])
     assert last > 2 * len(names)
 
 

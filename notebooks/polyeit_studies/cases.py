@@ -13,14 +13,13 @@ from polyeit.common import InputError
 from polyeit.forward.elements import finite_elements
 from polyeit.geometry.body import Body
 from polyeit.geometry.outline import FULL_TURN, advance, arc_length, boundary_points, plane
-from polyeit.imaging.owned_files import write_owned
 from polyeit.imaging.simulation import simulate, truth_of
 from polyeit.inverse.priors.gaussian import draw, prior_factor, reduced_basis
 from polyeit.measurement.recording import Measurement
 from polyeit.progress import progress
 from polyeit.reports.section import electrodes_of
 from polyeit.settings.loader import load_settings
-from polyeit.surrogate.model import load_both_kinds
+from polyeit.surrogate.model import Surrogate, load_both_kinds
 from polyeit_studies.datasets import SETS, data_folder, kit4_cases
 from polyeit_studies.phantoms import measure, smooth_phantoms, tank_stand_ins
 from polyeit_studies.study import Study
@@ -62,7 +61,18 @@ def example(study: Study) -> tuple[Measurement, str, str]:
     return readings, f"Measured data: KIT4 case {name}", f"Data: {SETS['kit4'].credit}"
 
 
-def smooth_method(study: Study) -> tuple[Arguments, Any]:
+def untaped(study: Study) -> list[str]:
+    """The study's overrides for a simulated body, to which a tape of the real one does not apply.
+
+    The range of the radius may have come from that tape, and must stay the surrogate's.
+    """
+    if study.settings.boundary.circumference is None:
+        return list(study.overrides)
+    radius = f"boundary.radius={list(study.setup.radius)}"
+    return [*study.overrides, "boundary.circumference=null", radius]
+
+
+def smooth_method(study: Study) -> tuple[Arguments, Surrogate]:
     """Overrides for the smooth prior, and a reduced, centred surrogate, as sampling needs.
 
     A study with the paper's prior gets polyeit's defaults for the prior, the noise and the fit.
@@ -71,16 +81,13 @@ def smooth_method(study: Study) -> tuple[Arguments, Any]:
     dropped = {"prior", "noise", "fit"} if own.prior.kind == "paper" else set()
     told = own.model_dump(mode="json", exclude=dropped, exclude_unset=True)
     told |= {"prior.kind": "smooth", "boundary.circumference": None}
-    surrogate: Any = study.surrogate()
-    usual = (own.surrogate.kind, own.surrogate.reduced, own.prior.kind) == (
-        "centred",
-        True,
-        "smooth",
-    )
-    if not (usual or own.boundary.height):
-        basis = reduced_basis(study.setup, load_settings(None, told).prior)
-        surrogate = load_both_kinds(surrogate)["centred"].reduce(basis)
-    return told, surrogate
+    if own.boundary.circumference:
+        told["boundary.radius"] = study.setup.radius  # it may have come from the tape
+    method = own.surrogate.kind, own.surrogate.reduced, own.prior.kind
+    if method == ("centred", True, "smooth") or own.is_solid:
+        return told, study.surrogate()
+    basis = reduced_basis(study.setup, load_settings(None, told).prior)
+    return told, load_both_kinds(study.surrogate_store())["centred"].reduce(basis)
 
 
 def from_prior(
@@ -115,7 +122,7 @@ def write_truths(study: Study, truths: dict[str, xr.Dataset]) -> None:
             "conductivity": {"background": body.conductivity.background, "bumps": bumps},
             "currents": np.vstack([np.ones(len(starts) - 1), -np.eye(len(starts) - 1)]).tolist(),
         }
-        write_owned(study.folder / "simulated" / name / "truth.json", json.dumps(truth, indent=1))
+        study.write(f"simulated/{name}/truth.json", json.dumps(truth, indent=1))
 
 
 def width_of(truth: xr.Dataset) -> str:
@@ -124,7 +131,7 @@ def width_of(truth: xr.Dataset) -> str:
 
 
 def _for_simulate(study: Study, bodies: dict[str, Any]) -> dict[str, Arguments]:
-    rings = 16 if study.settings.boundary.height else 32
+    rings = 16 if study.settings.is_solid else 32
 
     def arguments(name: str, body: Body, field: Any) -> Arguments:
         # More rings only draw the truth more finely.

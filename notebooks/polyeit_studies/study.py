@@ -20,16 +20,18 @@ from polyeit.progress import progress
 from polyeit.surrogate.store import Store
 from polyeit_studies.running.pages import render
 from polyeit_studies.running.plan import STAGE_VARIABLE, Plan
+from polyeit_studies.running.sharing import shared
 from polyeit_studies.running.summary import (
     SUMMARY,
     has_settings,
-    read_summary,
     start_summary,
     updated_summary,
 )
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from polyeit.surrogate.model import Surrogate
 
 
 class Study(Plan):
@@ -42,7 +44,13 @@ class Study(Plan):
     def rng(self, label: str) -> np.random.Generator:
         return np.random.default_rng(self.seed(label))
 
-    def surrogate(self) -> str:
+    def surrogate(self) -> "Surrogate":
+        """The surrogate, loaded. A fit that was given its path would take the store's settings."""
+        from polyeit.imaging.pipeline import surrogate_for
+
+        return surrogate_for(self.surrogate_store(), self.settings)
+
+    def surrogate_store(self) -> str:
         """Where the surrogate is, once it is known to be of these settings."""
         store, options = Store(self.store("surrogate.zarr"), "surrogate"), self.settings.surrogate
         recipe, kind = store.finished_recipe(), store.attributes().get("kind")
@@ -54,9 +62,15 @@ class Study(Plan):
         """Write each result into the subfolder that its key makes of `folder`, as in "tank/{}"."""
         from polyeit.imaging.result_folder import write_result
 
+        self._take_folder()
         for name, result in results.items():
             source = folder.format(name)
             write_result(self.folder / source, result.assign_attrs(source=source))
+
+    def write(self, name: str, content: str | bytes) -> None:
+        """Write a file at this path within the study's folder."""
+        self._take_folder()
+        write_owned(self.folder / name, content)
 
     def store(self, name: str) -> str:
         """The path or URL of "collocation.zarr" or "surrogate.zarr"."""
@@ -70,6 +84,7 @@ class Study(Plan):
     def warn(self, text: str) -> None:
         """Say it here, in the terminal, in summary.json and at the top of the index."""
         print(f"warning: {text}", file=sys.__stderr__, flush=True)
+        text = shared(self, text)
         _display({"text/html": f'<p class="warning">{escape(text)}</p>', "text/plain": text})
         with self._summary() as summary:
             _shown(summary).setdefault("warnings", []).append(text)
@@ -81,17 +96,20 @@ class Study(Plan):
         `literal`.
         """
         picture = figure.png()
-        write_owned(self.folder / "figures" / f"{name}.png", picture)
+        self.write(f"figures/{name}.png", picture)
         _display({"image/png": b64encode(picture).decode(), "text/plain": name})
         _display({"text/markdown": caption}, caption=True)
         with self._summary() as summary:
             _shown(summary).setdefault("pictures", {})[name] = {"caption": caption, "lead": lead}
 
     def _summary(self) -> AbstractContextManager[dict[str, Any]]:
-        """A summary of other settings gives way only now, when there is something to record."""
-        if not has_settings(read_summary(self.folder), self.settings):
-            start_summary(self.folder, self.settings)
+        self._take_folder()
         return updated_summary(self.folder)
+
+    def _take_folder(self) -> None:
+        """Work of other settings gives way only now, when there is something to write."""
+        if not has_settings(self.folder, self.settings):
+            start_summary(self.folder, self.settings)
 
 
 def open_study(params: str | Path, out: str | Path = "", overrides: Sequence[str] = ()) -> Study:
@@ -110,7 +128,7 @@ def open_study(params: str | Path, out: str | Path = "", overrides: Sequence[str
         with locked(study.folder):
             if not (study.folder / SUMMARY).exists():
                 start_summary(study.folder, study.settings)
-    elif not has_settings(read_summary(study.folder), study.settings):
+    elif not has_settings(study.folder, study.settings):
         raise InputError(f"{params} was changed during the run; run it again")
     return study
 

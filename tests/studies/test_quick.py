@@ -30,6 +30,7 @@ def test_the_quick_study(tmp_path):
     assert str(folder / "index.html") in run.stdout.splitlines()[-1]
     check_reports(folder)
     check_figures(folder)
+    check_sharing(folder)
     check_surrogate(folder / "surrogate.zarr")
     check_later_notebooks(folder)
 
@@ -53,6 +54,12 @@ def check_figures(folder):
     assert summary["uncertainty"]["coverage"]["conductivity"] > 0.75
     assert len(list(folder.glob("tank/*/conductivity.csv"))) == 4
     assert np.shape(solve_file(folder / "simulated/pear/truth.json")["potentials"]) == (16, 15)
+
+
+def check_sharing(folder):
+    for path in folder.rglob("*"):
+        assert path.is_dir() or bytes(folder.parent) not in path.read_bytes(), path
+    assert not list(folder.rglob("earlier-*"))
 
 
 def check_surrogate(store):
@@ -80,6 +87,11 @@ def check_later_notebooks(folder):
     with pytest.raises(polyeit.InputError, match="other settings"):
         open_study("quick", folder, ["conductivity.rings=3"]).surrogate()
     assert (folder / "summary.json").read_bytes() == summary
+
+    # The store states `uncertainty.truths`, and these settings do not.
+    (own := folder.parent / "own.yaml").write_text("boundary.splines: 8\nconductivity.rings: 4")
+    fit = polyeit.Reconstructor(params=own, surrogate=open_study(own, folder).surrogate())
+    assert fit.settings == load_settings(own)
 
     other = ["prior.kind=paper", "noise.level=0.002", "boundary.circumference=100"]
     overrides, surrogate = smooth_method(open_study("quick", folder, other))

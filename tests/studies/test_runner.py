@@ -8,20 +8,25 @@ from contextlib import suppress
 from functools import partial
 
 import nbformat
+import numpy as np
 import psutil
 import pytest
+from skfem.io.meshio import to_meshio
 
 from polyeit.cli import main
 from polyeit.common import InputError
 from polyeit.forward.model import FiniteElementModel
 from polyeit.imaging.owned_files import locked, owned, write_owned
+from polyeit.settings.bundled import NOTEBOOKS
 from polyeit.settings.loader import load_settings
 from polyeit.surrogate.store import Recipe
+from polyeit_studies.datasets import data_folder
 from polyeit_studies.offline.sizes import storage_bytes
 from polyeit_studies.offline.writing import WritableStore
 from polyeit_studies.running import runner
-from polyeit_studies.running.summary import start_summary
-from polyeit_studies.study import Study
+from polyeit_studies.running.summary import has_settings, start_summary
+from polyeit_studies.study import Study, open_study
+from tests.meshes import SHEET_CENTRES, sheet
 
 HEAD = """# %% [markdown]
 # # The {stage} report
@@ -222,27 +227,101 @@ def test_only_a_store_that_will_be_reused_counts_as_room(tmp_path, monkeypatch):
         Study.checked("quick", tmp_path, [*small, "surrogate.spread=0.3"])
 
 
-def test_what_an_earlier_run_left_goes_and_the_users_files_stay(write, run, out):
+def files_in(folder):
+    return {str(path.relative_to(folder)) for path in folder.rglob("[!.]*.*") if path.is_file()}
+
+
+STALE = {"02_second.html", "09_gone.ipynb", "figures/old.png", "second/case/summary.json"}
+ASKED_FOR = {"images/summary.json", "second/theirs/report.html", "comparison.html"}
+MINE = {"03_notes.html", "figures/mine.png", "second/case/notes.txt"}
+FIRST = {"index.html", "summary.json", "01_first.html", "01_first.ipynb"}
+
+
+@pytest.mark.parametrize(("seed", "kept"), [(0, set()), (1, {*STALE, "summary.json"})])
+def test_an_earlier_runs_files_go_unless_it_had_other_settings(write, run, out, seed, kept):
     write(first="pass", second="pass")
-    start_summary(out, load_settings("quick", ["seed=1"]))
-    stale = ["02_second.html", "09_gone.ipynb", "figures/old.png", "second/case/summary.json"]
-    asked_for = ["images/summary.json", "second/theirs/report.html"]
-    for name in stale + asked_for:
+    start_summary(out, load_settings("quick", [f"seed={seed}", "cluster.workers=3"]))
+    for name in STALE | ASKED_FOR:
         write_owned(out / name, "polyeit's")
-    mine = ["03_notes.html", "figures/mine.png", "second/case/notes.txt"]
-    for name in mine:
+    for name in MINE:
         (out / name).write_text("mine")
     assert run("--until", "first") == 0
-    left = {str(path.relative_to(out)) for path in out.rglob("[!.]*.*")}
-    assert left == {
-        "index.html",
-        "summary.json",
-        "01_first.html",
-        "01_first.ipynb",
-        *asked_for,
-        *mine,
-    }
+    assert files_in(out) == FIRST | ASKED_FOR | MINE | {f"earlier-1/{name}" for name in kept}
     assert "02_second.html" not in owned(out)
+
+
+def test_a_rerun_sets_aside_what_was_edited_and_nothing_else(write, run, out, capfd):
+    write(first="study.write('first/case/table.csv', '1')\nstudy.record('first')", second="pass")
+    assert (run(), run("--until", "first")) == (0, 0)
+    assert "Set aside" not in capfd.readouterr().out
+    edited = {"01_first.ipynb", "first/case/table.csv"}
+    before = files_in(out)
+    for name in (*edited, "02_second.html"):
+        (out / name).write_text("mine")
+    assert run("--until", "first") == 0
+    assert f"Set aside in {out / 'earlier-1'}" in capfd.readouterr().out
+    assert files_in(out) - before == {f"earlier-1/{name}" for name in edited}
+    assert {(out / "earlier-1" / name).read_text() for name in edited} == {"mine"}
+    assert (out / "02_second.html").read_text() == "mine"
+    assert (out / "first/case/table.csv").read_text() == "1"
+
+
+def test_a_notebook_with_other_settings_sets_the_study_aside_before_it_writes(out):
+    for seed in (0, 0, 1):
+        study = open_study("quick", out, [f"seed={seed}"])
+        study.write("figures/a.png", str(seed))
+        study.record("first", seed=seed)
+    for folder, seed in ((out, 1), (out / "earlier-1", 0)):
+        assert (folder / "figures/a.png").read_text() == str(seed)
+        assert summary_of(folder)["first"] == {"seed": seed}
+    assert not (out / "earlier-2").exists()
+
+
+def test_another_mesh_under_the_same_name_is_another_setting(tmp_path, out):
+    def settings(radius):
+        to_meshio(sheet().scaled([radius / 10] * 2)).write(file := tmp_path / "body.vtk")
+        centres = np.array(SHEET_CENTRES) * radius / 10
+        told = {"boundary.mesh": file, "electrodes.centres": centres, "electrodes.width": 1}
+        return load_settings(None, told)
+
+    start_summary(out, settings(10))
+    assert has_settings(out, settings(10))
+    summary = summary_of(out)
+    larger = settings(12)
+    summary["settings"] = larger.model_dump(mode="json")
+    (out / "summary.json").write_text(json.dumps(summary))
+    assert not has_settings(out, larger)
+
+
+def test_reports_hold_no_path_or_address_of_this_machine(write, run, out, tmp_path, capfd):
+    (tmp_path / "mine.yaml").write_text("conductivity: {rings: 1}")
+    (rim := tmp_path / "my rim.txt").write_text("20 0\n0 18\n-20 0\n0 -18")
+    write(
+        first="""from polyeit_studies.datasets import data_folder
+print("Reused", study.store("surrogate.zarr"), "of", study.folder, "for 1/2 of mS/cm")
+study.warn(f"{data_folder() / 'kit4'} at {study.settings.cluster.address}")
+study.surrogate_store.__func__(None)"""
+    )
+    # Nothing connects to either of these.
+    told = ["cluster.store=memory://hidden/", "cluster.address=127.0.0.1:1", "seed=3"]
+    flags = [word for text in [*told, f"boundary.outline={rim}"] for word in ("--set", text)]
+    assert run(*flags, params=tmp_path / "mine.yaml") == 1
+    assert "memory://hidden/surrogate.zarr" in capfd.readouterr().out
+    for path in out.glob("[!.]*"):
+        for secret in (tmp_path, sys.prefix, NOTEBOOKS, data_folder(), "hidden/", "127.0.0.1"):
+            assert str(secret) not in path.read_text(), path
+    assert "Reused cluster.store/surrogate.zarr of . for 1/2 of mS/cm" in (
+        (out / "01_first.html").read_text()
+    )
+    assert summary_of(out)["warnings"] == ["$POLYEIT_DATA/kit4 at cluster.address"]
+    assert "seed" in summary_of(out)["stated"]
+    notebook = nbformat.read(out / "01_first.ipynb", 4)
+    nbformat.validate(notebook)
+    assert notebook.metadata.papermill.parameters == {
+        "params": "../mine.yaml",
+        "out": ".",
+        "overrides": ["seed=3", "boundary.outline=../my rim.txt"],
+    }
 
 
 def test_parts_join_their_stage_unless_they_lack_something(write, run, out, tmp_path, monkeypatch):

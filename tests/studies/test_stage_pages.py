@@ -12,7 +12,8 @@ from nbformat.v4 import new_code_cell, new_output
 from polyeit.reports.style import subplots
 from polyeit_studies import study as notebook
 from polyeit_studies.datasets import SETS
-from polyeit_studies.running.parts import parts_of, stages
+from polyeit_studies.running.contents import stages
+from polyeit_studies.running.parts import parts_of
 from polyeit_studies.running.prose import prose
 from polyeit_studies.running.stage_pages import index_page, notebook_page
 from polyeit_studies.running.summary import read_summary, updated_summary

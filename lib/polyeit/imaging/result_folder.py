@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from hashlib import sha256
 from json import dumps, loads
 from pathlib import Path
@@ -21,6 +22,7 @@ from polyeit.imaging.frames import BLOCK, one_frame
 from polyeit.imaging.owned_files import latest, replacing
 from polyeit.imaging.pixels import write_pixels
 from polyeit.imaging.vtu import write_vtu
+from polyeit.schema import same_settings
 
 STORE, GRID, SUMMARY, REPORT = "result.zarr", "result.vtu", "summary.json", "report.html"
 PIXELS = "pixels.npy"
@@ -30,19 +32,20 @@ _TABLES = {
     "electrodes.csv": "electrode electrode_x electrode_y electrode_z contact_impedance",
     "boundary.csv": "boundary_x boundary_y boundary_z",
 }
-_ORIGIN = ".polyeit-source"  # a digest of the input's path, which tells namesakes apart
+_ORIGIN = ".polyeit-source"  # digests of the paths of the input and of any reference, a line each
 FILES = (_ORIGIN, *_TABLES, STORE, GRID, PIXELS, REPORT, SUMMARY)
 _MOST_HELD = 32_000_000  # bytes of a stored series that are returned in memory
 
 
 @contextmanager
-def writing(folder: Path, attributes: dict[str, Any], origin: str) -> Iterator["_Writer"]:
+def writing(folder: Path, attributes: dict[str, Any], *origins: str) -> Iterator["_Writer"]:
     """Hold a folder while a result is made. An earlier one stays until the new one is whole.
 
-    attributes: those of the store while it is unfinished. origin: the input's absolute path.
+    attributes: those of the store while it is unfinished.
+    origins: the absolute paths of the input and of any reference.
     """
-    with replacing(folder, FILES) as hidden:
-        (hidden / _ORIGIN).write_text(_digest(origin))
+    with replacing(folder, FILES, partial(_same_work, folder)) as hidden:
+        (hidden / _ORIGIN).write_text("\n".join(map(_digest, origins)))
         yield _Writer(hidden, attributes)
 
 
@@ -73,10 +76,25 @@ def folder_for(out: Path, name: str, origin: str, taken: dict[Path, str]) -> Pat
     return folder
 
 
+def _same_work(earlier: Path, later: Path) -> bool:
+    """Whether two folders hold results of the same files, settings, model and number of draws."""
+
+    def work(folder: Path) -> tuple[Any, Any]:
+        summary = loads((folder / SUMMARY).read_bytes())
+        draws = summary.get("sampling", {}).get("draws")
+        return summary, ((folder / _ORIGIN).read_text(), summary["model"], draws)
+
+    # The earlier folder may hold no result, or a study's summary, or a file of the user's.
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        (first, how), (second, again) = work(earlier), work(later)
+        return how == again and same_settings(first, second)
+    return False
+
+
 def _digest_in(folder: Path) -> str | None:
     with suppress(OSError, ValueError):
-        return latest(folder, _ORIGIN).read_text()
-    # Released versions wrote the path itself into the summary.
+        return latest(folder, _ORIGIN).read_text().partition("\n")[0]
+    # The first two releases wrote the path itself into the summary.
     with suppress(OSError, ValueError, AttributeError):
         return _digest(str(loads((folder / SUMMARY).read_bytes()).get("source")))
     return None

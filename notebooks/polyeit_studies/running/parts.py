@@ -11,15 +11,9 @@ import jupytext
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_notebook
 
-from polyeit.settings.bundled import NOTEBOOKS
 from polyeit_studies.running.plan import Plan
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
-
-
-def stages(notebooks: Path = NOTEBOOKS) -> dict[str, Path]:
-    """Each stage's notebook, in order. `02_collocation.py` is the stage "collocation"."""
-    return {path.stem[3:]: path for path in sorted(notebooks.glob("[0-9][0-9]_*.py"))}
 
 
 def parts_of(stage: Path) -> list[Path]:

@@ -56,8 +56,8 @@ class Plan:
 
     @property
     def body(self) -> Literal["plane", "solid", "mesh"]:
-        boundary = self.settings.boundary
-        return "mesh" if boundary.mesh else "solid" if boundary.height else "plane"
+        settings = self.settings
+        return "mesh" if settings.boundary.mesh else "solid" if settings.is_solid else "plane"
 
     def lacks(self, need: str) -> str | None:
         """None if the study has what a notebook needs. Else the remedy, or "" if it has no use."""

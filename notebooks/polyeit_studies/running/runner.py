@@ -1,21 +1,22 @@
 """Running a study: each notebook in turn, with its report and the index."""
 
-import os
-import re
 import time
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 
 import nbformat
 
 from polyeit.common import InputError
-from polyeit.imaging.owned_files import discard, locked, owned, refuse_foreign, write_owned
+from polyeit.imaging.owned_files import discard, locked, refuse_foreign, write_owned
 from polyeit.settings.bundled import NOTEBOOKS
+from polyeit_studies.running.contents import stage_files, stages
 from polyeit_studies.running.kernel import execute, with_parameters
-from polyeit_studies.running.parts import joined, stages
+from polyeit_studies.running.parts import joined
 from polyeit_studies.running.plan import STAGE_VARIABLE, Plan
-from polyeit_studies.running.stage_pages import INDEX, index_page, notebook_page
-from polyeit_studies.running.summary import read_summary, start_summary, updated_summary
+from polyeit_studies.running.sharing import shared, shared_parameters
+from polyeit_studies.running.stage_pages import index_page, notebook_page
+from polyeit_studies.running.summary import INDEX, read_summary, start_summary, updated_summary
 
 
 class StageFailed(RuntimeError):
@@ -36,17 +37,16 @@ def run_study(
     folder = study.folder
     reports = (f"{every[stage].stem}.{kind}" for stage in chosen for kind in ("ipynb", "html"))
     refuse_foreign(folder, INDEX, *reports)
-    parameters = {"params": str(params), "out": str(folder), "overrides": list(overrides)}
 
     with locked(folder):
-        start_summary(folder, study.settings)
+        start_summary(folder, study.settings, every, chosen)
         _clear_outdated(every, folder)
         for number, stage in enumerate(chosen, start=1):
             print(f"[{number}/{len(chosen)}] {stage}", flush=True)
             notebook, notes = joined(every[stage], study)
             _begin(stage, every, folder, "unfinished" if notebook else "left out", notes)
             if notebook:
-                _run_stage(with_parameters(notebook, parameters), stage, every, folder)
+                _run_stage(notebook, stage, every, study)
             else:
                 print("Left out.", *notes.values() or ["These settings do not call for it."])
             _clear_outdated(every, folder)
@@ -80,23 +80,17 @@ def _clear_outdated(every: dict[str, Path], folder: Path) -> None:
     summary = read_summary(folder)
     if {"unfinished", "interrupted"} & set(summary["status"].values()):
         return  # that stage's last complete files are unlisted, but of the same settings
-    current = {every[name].stem for name in summary["timings"] if name in every}
-    reports = (name for name in owned(folder) if re.fullmatch(r"\d\d_.+\.(html|ipynb)", name))
-    discard(folder, *(name for name in reports if Path(name).stem not in current))
-    shown = {f"{name}.png" for of in summary["shown"].values() for name in of.get("pictures", ())}
-    discard(folder / "figures", *set(owned(folder / "figures")) - shown)
-    for results in (folder / name for name in every if name not in summary):
-        for path in (Path(found[0]) for found in os.walk(results, topdown=False)):
-            # A result with a report is not a study's, but one that the user asked for.
-            if not (path / "report.html").exists() and not results.is_symlink():
-                discard(path, *owned(path))
+    discard(folder, stage_files(folder, every, summary))
 
 
 def _run_stage(
-    notebook: nbformat.NotebookNode, stage: str, every: dict[str, Path], folder: Path
+    notebook: nbformat.NotebookNode, stage: str, every: dict[str, Path], study: Plan
 ) -> None:
-    start = time.perf_counter()
-    fault = _execute(notebook, stage)
+    start, folder = time.perf_counter(), study.folder
+    given = {"params": str(study.params), "out": str(folder), "overrides": list(study.overrides)}
+    executed = with_parameters(deepcopy(notebook), given)
+    fault = _execute(executed, stage)
+    notebook = _for_sharing(executed, with_parameters(notebook, shared_parameters(study)), study)
 
     status = "failed" if fault else "done"
     status = "interrupted" if isinstance(fault, KeyboardInterrupt) else status
@@ -119,6 +113,18 @@ def _run_stage(
         raise StageFailed(f"{fault}\nIts partial report is {report}")
     if fault:
         raise fault
+
+
+def _for_sharing(
+    executed: nbformat.NotebookNode, clean: nbformat.NotebookNode, study: Plan
+) -> nbformat.NotebookNode:
+    """The executed notebook with the parameters of `clean`, and no path or address in an output."""
+    executed.metadata.papermill.parameters = clean.metadata.papermill.parameters
+    for cell, same in zip(executed.cells, clean.cells, strict=True):
+        cell.source = same.source
+        if cell.get("outputs"):
+            cell.outputs = nbformat.from_dict(shared(study, cell.outputs))
+    return executed
 
 
 def _execute(notebook: nbformat.NotebookNode, stage: str) -> BaseException | None:

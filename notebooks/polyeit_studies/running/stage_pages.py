@@ -17,8 +17,8 @@ from pygments.lexers import PythonLexer
 from polyeit_studies.running.pages import render
 from polyeit_studies.running.parts import title_of
 from polyeit_studies.running.prose import prose
+from polyeit_studies.running.summary import INDEX
 
-INDEX = "index.html"
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 
 
