@@ -1,6 +1,6 @@
-"""Record what a release offers and stores: `python tests/release/record.py NAME`, on its commit.
+"""Record what a release stores: `python tests/release/record.py NAME`, on its commit.
 
-The archive NAME.tar.xz is then kept as it is, and the tests beside it hold later commits to it.
+The archive NAME.tar.xz is then kept as it is, and the tests beside it open its contents.
 """
 
 import json
@@ -10,7 +10,9 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import meshio
 import numpy as np
+from skfem import MeshTri
 
 import polyeit
 
@@ -39,6 +41,19 @@ boundary: {outline: [[11, 0], [8, 7], [0, 9], [-8, 7], [-11, 0], [-8, -7], [0, -
 electrodes: {count: 8, belt: true}
 conductivity: {rings: 2, complex: true}
 """
+MESH = """\
+boundary: {mesh: disk.vtu, mesh_unit: mm}
+electrodes: {width: 3, centres: centres.txt}
+conductivity: {cells: 8, range: [0.15, 0.9]}
+prior: {electrodes: 0}
+"""
+STUDY = """\
+boundary: {radius: [9, 11], splines: 4}
+electrodes: {count: 8}
+conductivity: {rings: 1}
+prior: {leaks: true}
+cluster: {workers: 1}
+"""
 
 
 def command(*arguments):
@@ -57,9 +72,9 @@ def simulated_frames(folder):
     return frames * np.random.default_rng(0).normal(1, 1e-3, (2, 64))
 
 
-def study(params):
-    command("run", params, "--out", "study", "--until", "projection")
-    for entry in Path("study").iterdir():
+def study(params, out="study"):
+    command("run", params, "--out", out, "--until", "projection")
+    for entry in Path(out).iterdir():
         if entry.suffix in (".html", ".ipynb") or entry.name == "figures":
             shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
 
@@ -108,11 +123,36 @@ def b30caa3(folder):
     polyeit.reconstruct("complex.npz", params="complex.yaml", out="results/complex")
 
 
+def r5245911(folder):
+    """A mesh's surrogate and result, and a study with its reports and one of its cases."""
+    disk, turns = MeshTri.init_circle(3).scaled([100, 100]), np.arange(8) * np.pi / 4
+    meshio.write_points_cells("disk.vtu", np.c_[disk.p.T, 0 * disk.p[0]], {"triangle": disk.t.T})
+    np.savetxt("centres.txt", 10 * np.c_[np.cos(turns), np.sin(turns)], "%.3f")
+    (folder / "mesh.yaml").write_text(MESH)
+    bump = polyeit.simulate(
+        lambda x, y: 0.3 + 0.3 * np.exp(-((x - 4) ** 2 + y**2) / 18),
+        params="mesh.yaml",
+        currents="adjacent",
+    )
+    np.savetxt("bump.txt", bump.voltages[None])
+    study("mesh.yaml", "mesh")
+    polyeit.reconstruct("bump.txt", surrogate="mesh/surrogate.zarr", out="results/bump")
+    (folder / "small.yaml").write_text(STUDY)
+    command("run", "small.yaml", "--out", "study", "--until", "simulated")
+    # The other releases' archives hold stores of these kinds, and cases are all alike.
+    for pattern in ("*/collocation.zarr", "study/*.zarr", "*/*/squircle", "*/*/pear/fi*"):
+        for path in list(folder.glob(pattern)):
+            shutil.rmtree(path)
+    for path in [*Path("study").glob("0*"), *Path("study").glob("figures/*.png")]:
+        # Pictures and formulas would take megabytes, and this release kept no checksums.
+        path.write_bytes(path.read_bytes()[:2000])
+
+
 def make_portable(folder):
     """Drop the reports, which are large, and this machine's path."""
     for report in folder.glob("results/*/report.html"):
         report.unlink()
-    for path in folder.rglob("*.json"):
+    for path in [*folder.rglob("*.json"), *folder.glob("study/0*")]:
         path.write_bytes(path.read_bytes().replace(bytes(folder), b"/recorded"))
 
 
@@ -121,6 +161,6 @@ if __name__ == "__main__":
 
     archive = Path(__file__).with_name(sys.argv[1]).resolve()
     with TemporaryDirectory() as scratch, chdir(scratch):
-        {"a883182": a883182, "b30caa3": b30caa3}[sys.argv[1]](Path.cwd())
+        {"a883182": a883182, "b30caa3": b30caa3, "5245911": r5245911}[sys.argv[1]](Path.cwd())
         make_portable(Path.cwd())
         shutil.make_archive(str(archive), "xztar")
