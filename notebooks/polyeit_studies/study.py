@@ -46,7 +46,7 @@ class Study(Plan):
 
     def surrogate(self) -> "Surrogate":
         """The surrogate, loaded. A fit that was given its path would take the store's settings."""
-        from polyeit.imaging.pipeline import surrogate_for
+        from polyeit.imaging.imagers import surrogate_for
 
         return surrogate_for(self.surrogate_store(), self.settings)
 
