@@ -34,7 +34,7 @@ study = open_study(params, out, overrides)
 
 # %% tags=["shown"]
 file = folder_of("pail") / "avgdata_ph1t1.mat"  # from `polyeit fetch pail`
-models = {"plane": ["boundary.height=null", "electrodes.z=null"], "solid": []}
+models = {"plane": ["boundary.height=plane", "electrodes.z=null"], "solid": []}
 empty = {
     model: polyeit.reconstruct(f"{file}:vvRef", params="pail", overrides=keys)
     for model, keys in models.items()

@@ -46,7 +46,8 @@ from polyeit_studies.datasets import data_folder
 
 small = {"boundary.circumference": 33, "boundary.height": 12}  # cm; assumed, as usual at birth
 small |= {"electrodes.width": 0.6, "electrodes.height": 0.6, "electrodes.direction": "clockwise"}
-subjects = {"adult": ("vivo150905_t1_001.get", {}), "newborn": ("P04P-1016.get", small)}
+adult = {"electrodes.direction": "counterclockwise"}  # electrode 5 is on the right side
+subjects = {"adult": ("vivo150905_t1_001.get", adult), "newborn": ("P04P-1016.get", small)}
 
 readings, series = {}, {}
 for name, (file, own) in subjects.items():

@@ -61,6 +61,15 @@ def test_in_an_older_record_a_default_is_unstated_unless_the_body_needs_it(chang
     assert stated_settings(released(**changes)) == {key: values[key] for key in stated}
 
 
+@pytest.mark.parametrize("told", [{"conductivity.range": [1, 10]}, {"boundary.circumference": 90}])
+def test_an_older_record_keeps_its_body_where_a_default_has_changed(told):
+    old = released(**told)
+    body = load_settings(base=stated_settings(old)).setup
+    assert (body.radius, body.contact) == ((15, 20), (0.05, 1))
+    assert same_settings(old, today(**stated_settings(old)))
+    assert not same_settings(old, today(**told))
+
+
 def test_a_record_keeps_what_was_stated_and_nothing_of_this_machine(tmp_path):
     told = {"seed": 0, "data.patterns": tmp_path / "a.dat", "cluster.store": "s3://bucket"}
     record = today(**told)
@@ -79,8 +88,7 @@ def test_settings_are_compared_by_what_they_mean():
         new,
         today(**{"seed": 0, "electrodes.belt": False, "cluster.workers": 1}),
         changed(new, "fit", "added_later", 1),
-        changed(new, "fit", "share_geometry", None),
-        changed(new, "boundary", "height", "plane", stated=True),
+        today(**{"boundary.height": "plane", "boundary.radius": [15, 20]}),
     ):
         assert same_settings(old, same) and same_settings(same, old)
     for other in (

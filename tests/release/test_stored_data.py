@@ -31,8 +31,10 @@ STUDIES = [
 @pytest.fixture(autouse=True)
 def unpacked(release, tmp_path):
     shutil.unpack_archive(Path(__file__).with_name(f"{release}.tar.xz"), tmp_path, filter="data")
-    for params in tmp_path.glob("*.yaml"):  # the upgrade step for the setting that was removed
-        params.write_text(params.read_text().replace("prior: {leaks: true}\n", ""))
+    # The changelog's upgrade steps, for a setting that is gone and a default that has changed.
+    for params in tmp_path.glob("*.yaml"):
+        text = params.read_text().replace("prior: {leaks: true}\n", "")
+        params.write_text(text + "contact: {range: [0.05, 1]}\n" * (params.stem == "mesh"))
     with chdir(tmp_path):
         yield
 
