@@ -76,7 +76,9 @@ def check_surrogate(store):
     assert found.conductivity.values == pytest.approx(direct.conductivity.values, rel=0.05)
     assert found.log_std.values == pytest.approx(direct.log_std.values, rel=0.5)
     assert found.conductivity_draws.dims == ("chain", "draw", "cell")
-    assert "leaves the surrogate's range" in " ".join(loaded(readings(Setup(), 3)).warnings)
+    strong = readings(Setup(), 3)  # far outside the surrogate's range
+    found, direct = loaded(strong), polyeit.reconstruct(strong, params="quick")
+    assert np.log(found.conductivity / direct.conductivity).std() < 0.1
     with pytest.raises(polyeit.InputError, match="the surrogate is for 16 electrodes"):
         loaded(readings(Setup(starts=even_starts(8)), 0.6))
 
