@@ -30,6 +30,7 @@ def test_the_quick_study(tmp_path):
     assert str(folder / "index.html") in run.stdout.splitlines()[-1]
     check_reports(folder)
     check_figures(folder)
+    check_sharing(folder)
     check_surrogate(folder / "surrogate.zarr")
     check_later_notebooks(folder)
 
@@ -55,6 +56,12 @@ def check_figures(folder):
     assert np.shape(solve_file(folder / "simulated/pear/truth.json")["potentials"]) == (16, 15)
 
 
+def check_sharing(folder):
+    for path in folder.rglob("*"):
+        assert path.is_dir() or bytes(folder.parent) not in path.read_bytes(), path
+    assert not list(folder.rglob("earlier-*"))
+
+
 def check_surrogate(store):
     rng, loaded = np.random.default_rng(0), polyeit.Reconstructor(surrogate=store)
 
@@ -69,7 +76,9 @@ def check_surrogate(store):
     assert found.conductivity.values == pytest.approx(direct.conductivity.values, rel=0.05)
     assert found.log_std.values == pytest.approx(direct.log_std.values, rel=0.5)
     assert found.conductivity_draws.dims == ("chain", "draw", "cell")
-    assert "leaves the surrogate's range" in " ".join(loaded(readings(Setup(), 3)).warnings)
+    strong = readings(Setup(), 3)  # far outside the surrogate's range
+    found, direct = loaded(strong), polyeit.reconstruct(strong, params="quick")
+    assert np.log(found.conductivity / direct.conductivity).std() < 0.1
     with pytest.raises(polyeit.InputError, match="the surrogate is for 16 electrodes"):
         loaded(readings(Setup(starts=even_starts(8)), 0.6))
 
@@ -80,6 +89,11 @@ def check_later_notebooks(folder):
     with pytest.raises(polyeit.InputError, match="other settings"):
         open_study("quick", folder, ["conductivity.rings=3"]).surrogate()
     assert (folder / "summary.json").read_bytes() == summary
+
+    # The store states `uncertainty.truths`, and these settings do not.
+    (own := folder.parent / "own.yaml").write_text("boundary.splines: 8\nconductivity.rings: 4")
+    fit = polyeit.Reconstructor(params=own, surrogate=open_study(own, folder).surrogate())
+    assert fit.settings == load_settings(own)
 
     other = ["prior.kind=paper", "noise.level=0.002", "boundary.circumference=100"]
     overrides, surrogate = smooth_method(open_study("quick", folder, other))
