@@ -38,7 +38,9 @@ def check_lung_tools(names):
 
 def check_cluster(names):
     summary = json.loads(Path("study/summary.json").read_bytes())
-    assert summary["settings"]["cluster"]["address"].startswith("tcp://127.0.0.1:")
+    assert summary["collocation"]["computed_chunks"] > 0
+    files = [path for path in Path("study").rglob("*") if path.is_file()]
+    assert not [path for path in files if b"tcp://" in path.read_bytes()]
     found = names["found"]
     assert found.model == "reduced centred surrogate"
     assert np.corrcoef(found.conductivity, names["data"].truth.conductivity)[0, 1] > 0.7

@@ -76,6 +76,7 @@ class Reconstructor:
             self.settings, self._surrogate = settings_and_surrogate(params, overrides, surrogate)
             self._reference = None if reference is None else self._read(reference)
         self._reference_data = reference
+        self._origins = () if reference is None else source_of(reference, self.settings)[1:]
         self._pipelines: dict[tuple[int, bool], Pipeline] = {}
         self._threads = ThreadpoolController()
 
@@ -97,7 +98,9 @@ class Reconstructor:
                     work.advise()
                 while True:
                     try:
-                        return _run(pipeline, recording, (source, origin), samples, out)
+                        return _run(
+                            pipeline, recording, (source, origin, *self._origins), samples, out
+                        )
                     except Reconsidered as verdict:
                         pipeline = pipeline.revised(verdict.choices)
             except InputError as fault:
@@ -144,15 +147,15 @@ def _is_complex(recording: Recording) -> bool:
 def _run(
     pipeline: Pipeline,
     recording: Recording,
-    names: tuple[str, str],
+    names: tuple[str, ...],
     samples: int,
     out: str | Path | None,
 ) -> xr.Dataset:
-    """names: those of `source_of`."""
+    """names: those of `source_of`, and then the origin of any reference."""
     if out is None:
         return pipeline.run(recording, names[0], samples)
     unfinished = provenance(pipeline.settings, pipeline.given.stated)
-    with writing(Path(out), unfinished, names[1]) as writer:
+    with writing(Path(out), unfinished, *names[1:]) as writer:
         result = pipeline.run(recording, names[0], samples, writer)
         with progress(description="writing"):
             writer.finish(result)

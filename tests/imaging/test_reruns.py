@@ -40,6 +40,7 @@ def test_the_same_work_is_simply_replaced(made, out, capsys):
     polyeit.reconstruct(made[0], overrides=SMALL | {"seed": 0, "cluster.workers": 1}, out=out)
     assert contents(out).keys() == before.keys() and contents(out) != before
     assert capsys.readouterr().out == ""
+    assert b"cluster" not in (out / "summary.json").read_bytes()
 
 
 @pytest.mark.parametrize("name", ["boundary.csv", "result.zarr/notes.txt", "summary.json"])
@@ -52,12 +53,13 @@ def test_an_edited_result_is_set_aside_whole(made, out, name, capsys):
     assert f"Set aside in {out / 'earlier-1'}, as edited" in said and name.split("/")[0] in said
 
 
-@pytest.mark.parametrize("other", ["settings", "file", "samples"])
+@pytest.mark.parametrize("other", ["settings", "file", "samples", "reference"])
 def test_other_work_is_set_aside(made, out, tmp_path, other, capsys):
     before = contents(out)
     file = shutil.copy(made[0], tmp_path) if other == "file" else made[0]
     told = SMALL | ({"prior.level": 0.3} if other == "settings" else {})
-    polyeit.reconstruct(file, overrides=told, samples=8 * (other == "samples"), out=out)
+    more = {"samples": {"samples": 8}, "reference": {"reference": file}}.get(other, {})
+    polyeit.reconstruct(file, overrides=told, out=out, **more)
     assert contents(out / "earlier-1") == before
     assert "other settings or inputs" in capsys.readouterr().out
 

@@ -20,13 +20,11 @@ class Domain(ABC):
     conductivity, contact: the ranges that −½ ≤ y ≤ ½ spans.
     belt: whether the electrodes keep their distances along the wall when it moves.
     range_keys: for each group of y, the setting that widens its range, if one does.
-    format_version: of the results and stores of this kind of body.
     """
 
     conductivity: Range
     contact: Range
     belt: bool
-    format_version: ClassVar[int]
     range_keys: ClassVar = {"conductivity": "conductivity.range", "contacts": "contact.range"}
 
     @property

@@ -33,7 +33,6 @@ class Meshed(Domain):
     max_shift: float = 0.1
     stretches: bool = False
     belt = False
-    format_version = 3
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """It is sent to a worker with every task, so it leaves behind what can be worked out."""

@@ -56,7 +56,6 @@ class Setup(Domain):
     contact: Range = (0.05, 1.0)
     belt: bool = False
     profile: tuple[float, ...] | None = None
-    format_version = 1
     range_keys: ClassVar = Domain.range_keys | {"shape": "boundary.radius"}
     range_keys |= dict.fromkeys(("electrodes", "heights"), "electrodes.max_shift")
 

@@ -62,7 +62,6 @@ class Solid(Setup):
     z: tuple[float, ...] = (15.0,) * 16
     max_rise: float = 0.0
     layers: int = 1
-    format_version = 2
 
     @cached_property
     def groups(self) -> dict[str, slice]:

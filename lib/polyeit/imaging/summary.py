@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from polyeit.common import without_folders
 from polyeit.imaging.variables import Values
 from polyeit.inverse.imager import Imager
 from polyeit.inverse.images import Image
 from polyeit.inverse.posterior.error_bars import PROBABILITY
 from polyeit.inverse.priors.smooth import Field
+from polyeit.schema import format_of, settings_record
 from polyeit.settings.keys import Settings
 
 
 def provenance(settings: Settings, stated: list[str]) -> dict[str, Any]:
     """What is known before the first frame. stated: the keys that the user gave."""
     return {
-        "format_version": settings.setup.format_version,
+        "format_version": format_of(settings.setup).version,
         "polyeit": version("polyeit"),
-        "settings": without_folders(settings.model_dump(mode="json")),
-        "stated": stated,
+        **settings_record(settings.model_dump(mode="json"), stated),
     }
 
 
