@@ -228,7 +228,8 @@ def _same(found: Any, right: Any) -> bool:
     """Arrays may differ by rounding."""
     if not isinstance(right, np.ndarray) or np.shape(found) != right.shape:
         return not isinstance(right, np.ndarray) and found == right
-    return np.allclose(found, right, rtol=0, atol=1e-9 * np.nanmax(np.abs(right)), equal_nan=True)
+    largest = np.abs(np.nan_to_num(right)).max()
+    return np.allclose(found, right, rtol=0, atol=1e-9 * largest, equal_nan=True)
 
 
 def _arrays(store: Path) -> dict[object, np.ndarray]:

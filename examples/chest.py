@@ -5,7 +5,8 @@ import numpy as np
 import polyeit
 
 coarse = {"conductivity.rings": 6, "fit.corrections": 0, "fit.probes": 0}  # quick, but less exact
-settings = {"params": "chest", "overrides": coarse}
+rightward = {"electrodes.direction": "counterclockwise"}  # how the numbers run from the sternum
+settings = {"params": "chest", "overrides": coarse | rightward}
 
 
 def chest(air):

@@ -22,7 +22,7 @@ def conductivity(x, y):
 
 
 data = polyeit.simulate(conductivity, overrides=sheet([1.1, 0.9]), noise=3e-4)
-fitted = polyeit.reconstruct(data, overrides=sheet([1, 1]) | {"boundary.stretches": True})
+fitted = polyeit.reconstruct(data, overrides=sheet([1, 1]))
 held = polyeit.reconstruct(data, overrides=sheet([1, 1]) | {"prior.shape": 0})
 pictures = {"Simulated": data.truth, "Square, held": held, "Square, fitted": fitted}
 polyeit.plot(pictures).savefig("mesh.png")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import polyeit
+from tests.meshes import cylinder
 
 ROOT = Path(__file__).parents[1]
 SMALL = {"electrodes.count": 8, "conductivity.rings": 2, "boundary.splines": 4}
@@ -114,3 +115,31 @@ def test_bad_arguments_name_their_cause(plane):
         for method in (plane.predict, plane.jacobian):
             with pytest.raises(polyeit.InputError, match=cause):
                 method(y, measurement)
+
+
+@pytest.mark.parametrize(
+    "told",
+    [
+        {"electrodes.count": 8, "electrodes.width": 4},
+        {"boundary.mesh": cylinder(2), "conductivity.cells": 20},
+        {
+            "boundary.radius": 25,
+            "boundary.height": 40,
+            "electrodes.angles": list(range(0, 360, 45)) * 2,
+            "electrodes.z": [28] * 8 + [12] * 8,
+            "electrodes.width": 0.3,
+            "electrodes.height": 0.3,
+            "conductivity.rings": 2,
+            "conductivity.layers": 1,
+        },
+    ],
+    ids=["plane", "coarse mesh", "stacked rings"],
+)
+def test_a_model_is_as_exact_as_the_fine_mesh_on_adjacent_readings(told):
+    made = polyeit.simulate(0.1**0.5, overrides=told, currents="adjacent", noise=0)
+    count, model = made.electrodes, polyeit.Model(overrides=told)
+    pairs = np.eye(count) - np.roll(np.eye(count), 1, axis=1)
+    expected = made.voltages.reshape(count, count) @ pairs.T
+    found = model.predict(np.zeros(model.size), made).reshape(count, count) @ pairs.T
+    for part in (np.abs(pairs) @ np.abs(pairs).T == 0, np.eye(count, dtype=bool)):
+        assert np.linalg.norm((found - expected)[part]) < 0.01 * np.linalg.norm(expected[part])

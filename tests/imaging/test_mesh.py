@@ -71,12 +71,13 @@ def test_a_solid_of_the_wrong_shape_is_corrected_and_stored_whole(tmp_path):
     assert "tetrahedra" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_wrong_proportions_get_a_warning_until_the_sheet_may_stretch(tmp_path):
+def test_a_sheets_wrong_proportions_are_corrected_unless_it_may_not_stretch(tmp_path):
     scales = np.array([1.2, 0.85])
     true = {"boundary.mesh": sheet().scaled(scales), "electrodes.centres": SHEET_CENTRES * scales}
     made = polyeit.simulate(0.3, overrides=SHEET | true, noise=2e-4)
-    assert "boundary.stretches" in "".join(polyeit.reconstruct(made, overrides=SHEET).warnings)
-    options = SHEET | {"boundary.stretches": True, "electrodes.height": 2}
+    held = polyeit.reconstruct(made, overrides=SHEET | {"boundary.stretches": False})
+    assert "far from the mesh's" in "".join(held.warnings)
+    options = SHEET | {"electrodes.height": 2}
     found = polyeit.reconstruct(made, overrides=options, out=tmp_path)
     width, depth = np.ptp(found.node_position.values, axis=0)
     assert width / depth == pytest.approx(1.2 / 0.85, rel=0.05) and not found.warnings
@@ -138,8 +139,10 @@ def test_a_surrogate_is_accurate_and_needs_no_mesh_file(data, tmp_path):
     assert model.body(y[0]).node_position.equals(exact.body(y[0]).node_position)
     found = polyeit.reconstruct(data, surrogate=store)
     assert peak(found, np.log(found.conductivity)) == pytest.approx([5, 4], abs=0.7)
+    other = {"boundary.mesh": sheet(10), "electrodes.centres": SHEET_CENTRES, "electrodes.width": 2}
+    assert polyeit.reconstruct(data, surrogate=store, overrides=other).model == "finite elements"
     with pytest.raises(polyeit.InputError, match="another body"):
-        polyeit.reconstruct(data, surrogate=store, overrides={"boundary.mesh": sheet(10)})
+        polyeit.Model(surrogate=store, overrides=other)
 
     root = store / "zarr.json"
     assert json.loads(root.read_bytes())["attributes"]["format_version"] == 3

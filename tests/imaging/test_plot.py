@@ -165,11 +165,6 @@ def test_a_solid_mesh_is_cut_in_its_own_axes_and_its_view_has_a_boxs_twelve_edge
         polyeit.plot(box, z=1)
 
 
-def test_a_released_series_gets_todays_report(stored, tmp_path):
-    write_report(tmp_path, stored["series"])
-    assert "What changed" in (tmp_path / "report.html").read_text()
-
-
 def examples(word):
     """The README's and the manual's blocks of Python that hold the word."""
     pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

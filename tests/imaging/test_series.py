@@ -21,7 +21,7 @@ SMALL = {
     "fit.corrections": 0,
     "fit.probes": 0,
 }
-CHEST = SMALL | {"subject": "chest"}
+CHEST = SMALL | {"subject": "chest", "electrodes.direction": "counterclockwise"}
 
 
 def lungs(x, y):
@@ -75,7 +75,7 @@ def test_a_breathing_chest_leads_its_report_with_the_change(breathing, tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert page.count("medical device") == 1
     assert page.index("The tidal image") < page.index("The last frame")
-    assert "it is not shown" in page and "conductivity" not in image_variables(one_frame(found))
+    assert "do not give the conductivity" in page and "conductivity" not in image_variables(one_frame(found))
     assert "the size is the prior’s" in page and "Circumference, with its" not in page
     centre = found.breathing["centre_of_ventilation"]
     assert (
@@ -147,10 +147,26 @@ def test_steps_of_pressure_stay_out_of_the_tidal_image_and_the_enlarged_curve():
     assert np.ptp(near.get_ylim()) < 0.1 * np.ptp(whole.get_ylim())
 
 
+@pytest.mark.parametrize(("first", "fuller"), [(90, "first_half"), (270, "second_half")])
+def test_a_chests_sides_go_by_the_numbers_unless_their_direction_is_given(first, fuller, tmp_path):
+    told = SMALL | {"subject": "chest", "electrodes.first_centre": first}
+    empty, full = (
+        polyeit.simulate(body, overrides=told, currents="adjacent", noise=0).voltages
+        for body in (0.3, lambda x, y: 0.3 - 0.03 * np.exp(-((x + 9) ** 2 + y**2) / 40))
+    )
+    patterns = polyeit.simulate(0.3, overrides=told, currents="adjacent")
+    frames = empty + np.outer(np.sin(np.arange(60) / 4) ** 2, full - empty)
+    data = polyeit.Measurement(patterns.currents, patterns.measures, frames)
+    shares = polyeit.reconstruct(data, overrides=told, out=tmp_path).breathing["shares"]
+    assert shares[fuller] > 0.8 and "left" not in shares
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "First half" in page and "from the feet" not in page
+
+
 def test_the_centre_of_ventilation_and_the_inhomogeneity_of_an_image_worked_by_hand():
     fall = np.full((6, 6), np.nan)
     fall[1:3, 1:5] = [[10, 4, 0, -3], [4, 1, 0, 1]]
-    found = ventilation_indices(fall, chest=True)
+    found = ventilation_indices(fall, ("right", "left", "front", "back"))
     centre = {"front_to_back": (14 / 4 + 6 * 3 / 4) / 20, "right_to_left": (14 + 15 + 7) / 8 / 20}
     assert found["centre_of_ventilation"] == pytest.approx(centre)
     assert found["global_inhomogeneity"] == pytest.approx(6 / 18)

@@ -15,8 +15,13 @@ def centre_of(found, field, near=True):
     return np.average(np.c_[found.x, found.y, found.z], axis=0, weights=weights)
 
 
-def names_the_height(found):
-    return any("boundary.height" in warning for warning in found.attrs["warnings"])
+def is_refused_as_a_plane(data):
+    try:
+        polyeit.reconstruct(data, overrides=QUICK)
+    except polyeit.InputError as refusal:
+        assert "boundary.height" in str(refusal)
+        return True
+    return False
 
 
 def pail(name):
@@ -45,11 +50,11 @@ def test_a_zigzag_finds_a_spot_and_its_height_in_an_oval():
     assert "area" not in found
 
 
-@pytest.mark.parametrize(("height", "warned"), [(35, True), (4, False)])
-def test_a_plane_fit_warns_of_a_deep_body(height, warned):
+@pytest.mark.parametrize(("height", "refused"), [(35, True), (4, False)])
+def test_a_plane_fit_refuses_a_deep_body(height, refused):
     given = {"boundary.height": height}
     made = polyeit.simulate(0.3, overrides=given, currents="adjacent", noise=1e-4)
-    assert names_the_height(polyeit.reconstruct(made, overrides=QUICK)) == warned
+    assert is_refused_as_a_plane(made) == refused
 
 
 def test_the_empty_pail_is_flat_only_as_a_solid():
@@ -57,7 +62,7 @@ def test_the_empty_pail_is_flat_only_as_a_solid():
     assert (
         np.log(polyeit.reconstruct(empty, params="pail", overrides=QUICK).conductivity).std() < 0.15
     )
-    assert names_the_height(polyeit.reconstruct(empty, overrides=QUICK))
+    assert is_refused_as_a_plane(empty)
 
 
 @pytest.mark.parametrize(

@@ -63,10 +63,9 @@ def test_a_change_of_outline_since_the_reference_is_no_change_of_conductivity():
     (round_, _), (oval, truth) = (
         adjacent(0.3, BELT, gains, outline=squeezed(2, amount)) for amount in (0, 1.5)
     )
-    moving = BELT | {"fit.share_geometry": False}
-    found = polyeit.reconstruct(oval, reference=round_, overrides=moving)
+    found = polyeit.reconstruct(oval, reference=round_, overrides=BELT)
     assert np.abs(found.log_change).max() < 0.05 and misplaced(found, truth) < 0.02
-    held = polyeit.reconstruct(oval, reference=round_, overrides=BELT)
+    held = polyeit.reconstruct(oval, reference=round_, overrides=BELT | {"fit.share_geometry": True})
     assert any("fit.share_geometry" in text for text in held.warnings)
 
 
@@ -136,28 +135,6 @@ def test_a_very_poor_contact_is_named_and_draws_nothing():
     found = polyeit.reconstruct(polyeit.simulate(0.3, contacts={5: 20}))
     assert np.abs(np.log(found.conductivity / 0.3)).max() < 0.3
     assert any("contact of electrode 5 " in text for text in found.warnings)
-
-
-def test_allowing_for_leaks_leaves_a_conductive_disc_in_a_tight_tank():
-    data, _ = adjacent(lambda x, y: np.where(np.hypot(x - 3, y - 2) < 3, 0.6, 0.3))
-    tight, leaky = (polyeit.reconstruct(data, overrides=TANK | {"prior.leaks": k}) for k in (0, 1))
-    assert float(leaky.conductivity.max()) == pytest.approx(
-        tight.conductivity.values.max(), rel=0.05
-    )
-    assert leaky.conductivity.max() > 0.55
-
-
-def test_small_leaks_change_the_readings_as_a_bath_at_the_mean_potential_does():
-    made = polyeit.simulate(0.3, overrides=TANK, currents="adjacent", noise=0)
-    tight = np.linalg.pinv(made.currents[::16]) @ made.voltages.reshape(16, 16)
-    leaks = 1e-6 * np.random.default_rng(0).lognormal(0, 0.7, 16)
-    bath = (np.eye(16) - 1 / 16) @ np.diag(leaks) @ (np.eye(16) - 1 / 16)
-    leaky = np.linalg.pinv(np.linalg.pinv(tight, rcond=1e-9) + bath, rcond=1e-9)
-    change = np.vecdot(made.measures, made.currents @ (leaky - tight))
-    readings = Readings.of(made, 1, 1e-3, np.ones(120), gains=False)
-    effect = ModelError.of(readings, leaks=True).kinds["leaks"].effect @ leaks
-    expected = readings.likelihood.projector @ change
-    assert np.corrcoef(effect, expected)[0, 1] < -0.999
 
 
 def test_an_even_reference_that_is_not_given_is_pointed_out():

@@ -184,9 +184,13 @@ def test_a_faulty_file_gets_one_line_and_status_two(tmp_path, monkeypatch, capsy
     assert "limit of 100 elements" in refusal("disk.msh")
 
 
+@pytest.mark.parametrize(("radius", "unit", "cm"), [(0.1, "m", 10), (100, "mm", 10), (1, "cm", 1)])
+def test_a_mesh_of_an_unusual_extent_needs_its_unit(radius, unit, cm):
+    assert "boundary.mesh_unit" in refusal(disk(3, radius=radius))
+    told = loaded(disk(3, radius=radius), {"boundary.mesh_unit": unit})
+    assert told.mesh.nodes.max() == pytest.approx(cm) and not told.warnings
+
+
 def test_doubtful_settings_get_a_warning():
     assert not loaded(DISK).warnings and not loaded(sheet(), ON_SHEET).warnings
-    assert "boundary.mesh_unit" in loaded(disk(3, radius=0.1)).warnings[0]
-    assert "boundary.mesh_unit" in loaded(disk(3, radius=100)).warnings[0]
-    assert not loaded(disk(3, radius=0.1), {"boundary.mesh_unit": "m"}).warnings
     assert "electrodes.width" in loaded(DISK, {"electrodes.width": 3}).warnings[0]

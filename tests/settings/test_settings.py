@@ -109,8 +109,16 @@ def test_overrides_win_and_yamls_guesses_do_not_apply():
 @settings(max_examples=200)
 @given(st.sampled_from([key for key, _ in fields()]), st.text("0123456789.,-e[]{}: '\"\tnul&*!"))
 def test_any_override_gives_settings_or_an_input_error(key, value):
-    with suppress(InputError):
+    try:
         assert load_settings(None, [f"{key}={value}"]).setup.size > 0
+    except InputError as refusal:
+        assert any(word in str(refusal) for word in key.split("."))
+
+
+@given(st.floats(0.1, 4), st.sampled_from(["{}", "{:e}", " {} ", "'{}'", "{:.3E}"]))
+def test_a_sound_override_is_taken_however_it_is_written(width, form):
+    loaded = load_settings(None, [f"electrodes.width={form.format(width)}"])
+    assert loaded.setup.width == pytest.approx(width, rel=1e-3)
 
 
 @given(st.integers(8, 40), st.floats(-360, 360), st.sampled_from([-1, 1]))

@@ -69,10 +69,10 @@ def is_chest(result: xr.Dataset) -> bool:
 
 def names_sides(result: xr.Dataset) -> bool:
     """Whether +x is known to be the patient's left. Readings cannot tell a mirror image."""
-    boundary, electrodes = (result.attrs["settings"][key] for key in ("boundary", "electrodes"))
-    return is_chest(result) and bool(
-        electrodes["direction"] or electrodes["angles"] or boundary.get("mesh")
-    )
+    if not is_chest(result):
+        return False
+    electrodes = result.attrs["settings"]["electrodes"]
+    return bool(electrodes["direction"] or electrodes["angles"]) or "element_nodes" in result
 
 
 def _sides(image: xr.Dataset) -> tuple[str, str, str, str]:

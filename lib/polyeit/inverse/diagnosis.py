@@ -5,6 +5,7 @@ import numpy as np
 from polyeit.common import Finding
 from polyeit.inverse.estimate import Estimate
 from polyeit.inverse.imager import Imager
+from polyeit.inverse.priors.smooth import Field
 from polyeit.inverse.readings import Readings
 from polyeit.measurement.screening import involved
 
@@ -67,9 +68,13 @@ def blind_spots(imager: Imager, readings: Readings) -> list[Finding]:
 
 
 def _unexplained(imager: Imager, estimate: Estimate, referenced: bool) -> str | None:
-    excess = estimate.excess
+    # An image that is far rougher than the stated prior can paint over a wrong geometry. The
+    # residual falls about as its spread grows, so it is judged as at 1.25 times the stated one.
+    cells = estimate.fit.prior.blocks.get("cells")
+    strain = max(float(cells.scales.std) / 1.25, 1) if isinstance(cells, Field) else 1
+    excess = strain * estimate.excess
     # A reference is there to cancel a device's errors, so with one their size alone is no alarm.
-    size = estimate.typical_misfit / _CAREFUL
+    size = strain * estimate.typical_misfit / _CAREFUL
     if (excess > 3 and size > 1) or (excess > 1.5 and size > 5 and not referenced):
         advice = " A reference frame cancels a device's own errors."
         if referenced:
@@ -139,8 +144,8 @@ def _bent_readings(estimate: Estimate) -> str | None:
     if not found:
         return None
     return (
-        f"The readings seem to have {' and '.join(found)}. The fit allows for that, but the "
-        "device needs checking."
+        f"The readings seem to have {' and '.join(found)}. The fit allows for that, but a wrong "
+        "model of the body can look the same. Check the device, or give a reference frame."
     )
 
 

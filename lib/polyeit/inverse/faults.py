@@ -11,10 +11,9 @@ import numpy as np
 
 from polyeit.common import Array
 from polyeit.inverse.fit import Fit, Fitter
-from polyeit.inverse.model_error import FAULTS, ModelError
+from polyeit.inverse.model_error import FAULTS, NEGLIGIBLE, ModelError
 from polyeit.inverse.problem import as_real
 
-_NEGLIGIBLE = 0.01  # of a reading: a fault this small changes no image
 # These were chosen on simulated bodies. False saturation gains up to 4 nats. Where a false offset
 # gains over 10, the sound fit leaves 0.5 to 0.9 times its residual. Beside a true one it leaves 1.6
 # to 40 times as much, and in plain water the offset shrinks the radial spread to under 0.08 of it.
@@ -33,21 +32,17 @@ def fit_device(fitter: Fitter, start: Fit, earlier: ModelError | None = None) ->
     if _overlooks_offset(fitter, faulty, start):
         kinds = faulty.errors.kinds | {"offset": start.errors.kinds["offset"]}
         faulty = fitter.run(replace(faulty, errors=replace(faulty.errors, kinds=kinds)))
-    if not _matters(faulty.errors) or (earlier and _matters(earlier)):
+    if not faulty.errors.is_faulty or (earlier and earlier.is_faulty):
         return faulty
     sound = fitter.run(replace(start, errors=start.errors.without(*FAULTS)))
     nats = faulty.log_evidence(fitter.problem(faulty)) - sound.log_evidence(fitter.problem(sound))
     if nats < _DECISIVE:
         return sound
-    if faulty.errors.faults.get("offset", 0) < _NEGLIGIBLE:
+    if faulty.errors.faults.get("offset", 0) < NEGLIGIBLE:
         return faulty
     worse = _unexplained(fitter, sound) / _unexplained(fitter, faulty)
     flat = _radial_spread(fitter, faulty) < _FLAT * _radial_spread(fitter, sound)
     return faulty if worse > (_NO_BETTER if flat else _FAR_WORSE) else sound
-
-
-def _matters(errors: ModelError) -> bool:
-    return max(errors.faults.values(), default=0) >= _NEGLIGIBLE
 
 
 def _overlooks_offset(fitter: Fitter, fit: Fit, start: Fit) -> bool:
@@ -56,7 +51,7 @@ def _overlooks_offset(fitter: Fitter, fit: Fit, start: Fit) -> bool:
         return False
     effect = fit.errors.whitening @ offset.effect * offset.scales.std
     nats, mean = fit.marginal(fitter.problem(fit)).gain_from(effect)
-    return nats > _DECISIVE / 3 and mean.item() * offset.scales.std > _NEGLIGIBLE
+    return nats > _DECISIVE / 3 and mean.item() * offset.scales.std > NEGLIGIBLE
 
 
 def _unexplained(fitter: Fitter, fit: Fit) -> float:

@@ -24,6 +24,9 @@ _MESH_ERROR = 1.2e-4
 FAULTS = ("offset", "saturation")
 """The kinds that a sound device lacks."""
 
+NEGLIGIBLE = 0.01
+"""The share of a reading below which such a fault changes no image."""
+
 
 @dataclass(frozen=True, eq=False)
 class Kind:
@@ -137,9 +140,15 @@ class ModelError:
         """The size of each of the `FAULTS` that is allowed for, as a share of a reading."""
         return {n: float(np.abs(k.mean).max()) for n, k in self.kinds.items() if n in FAULTS}
 
+    @property
+    def is_faulty(self) -> bool:
+        return max(self.faults.values(), default=0) >= NEGLIGIBLE
+
     @cached_property
     def distortion(self) -> Array:
         """What those faults add to the readings, in V along their common phase."""
+        if not self.is_faulty:
+            return np.zeros(1)
         found = (k.on_readings @ k.mean for k in self.kinds.values() if k.on_readings is not None)
         return sum(found, np.zeros(1))
 
