@@ -8,6 +8,7 @@ from polyeit.forward.model import FiniteElementModel
 from polyeit.forward.resistance import reading_matrix, relative_error
 from polyeit.forward.solid import SolidModel, solve
 from polyeit.geometry.body import InvalidGeometry
+from polyeit.geometry.prism import FINE, build_prism
 from polyeit.geometry.setup import Setup, even_starts
 from polyeit.geometry.solid import Solid
 from polyeit_studies.exact.cylinder import cylinder_resistance
@@ -46,6 +47,29 @@ def test_readings_between_tacks_converge_at_the_fourth_order():
     errors = [relative_error(readings, exact) for readings in found]
     assert errors[1] < 0.02 and errors[2] < 2e-3
     assert np.polyfit(np.log(fineness), np.log(errors), 1)[0] < -4
+
+
+def stacked(radius, heights, size):
+    """Rings of 8 small electrodes, one above another, and the readings within each ring."""
+    z, tall = tuple(np.repeat(heights, 8)), max(heights) + min(heights)
+    wall = {"starts": even_starts(8) * len(heights), "width": size, "electrode_height": size}
+    setup = Solid(**SMALL | {"radius": (0.9 * radius, 1.1 * radius)}, **wall, z=z, height=tall)
+    pairs = np.kron(np.eye(len(heights)), np.eye(8) - np.roll(np.eye(8), 1, axis=1))
+    drives, senses = np.nonzero(pairs @ pairs.T == 0)
+    return setup, reading_matrix(pairs[drives], pairs[senses])
+
+
+@pytest.mark.parametrize("rings", [(24, (26.0, 11.0), 0.3), (12, (19.0, 12.0, 5.0), 0.3)])
+def test_small_electrodes_do_not_ring_up_the_wall(rings):
+    setup, matrix = stacked(*rings)
+    exact = matrix @ cylinder_resistance(setup.body(), degree=4, reach=24)
+    for found in SolidModel(setup).fine_resistance(np.zeros(setup.size)), solve(setup.body()):
+        assert relative_error(matrix @ found, exact) < 3e-3
+
+
+def test_the_working_mesh_and_that_of_one_ring_get_no_more_knots():
+    assert build_prism(stacked(24, (26.0, 11.0), 0.3)[0].body()).unknowns == 4224
+    assert build_prism(TACKS.body(), FINE).unknowns == 19440
 
 
 def test_electrodes_that_span_the_height_give_the_plane_model():

@@ -29,6 +29,9 @@ _ABSCISSAE, _WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)
 # Elements round the wall of the working mesh: the fewest, and the most that a narrow gap earns.
 _FEWEST, _MOST = 48, 128
 _DAMPING = 0.13  # the best on the cylinder's series; 0.1 to 0.15 do nearly as well
+# Elements from a small electrode to the one above it, in a mesh of fineness 1. On the cylinder's
+# series the error falls steadily as this grows: 1% at 6, 0.3% at 7 and under 0.2% from 8.
+_BETWEEN = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,11 +138,25 @@ def build_prism(body: SolidBody, fineness: float = WORKING) -> Prism:
     z = body.height * rho
     away = (np.abs(z[:, None] - body.z).min(axis=1) - tall / 2 - step * fineness).clip(0)
     upward = np.minimum(step + 0.6 * away / fineness, body.height / max(3, body.layers) / fineness)
+    if fineness > WORKING:  # stored surrogates hold the working mesh's solves, so it must stay
+        stacked = (radius * beside < 2 * step) & (above > 0) & (tall < 1.5 * step)
+        upward = np.minimum(upward, _between(z, body.z, stacked) / fineness)
     # The current crowds toward an electrode's edges, so its pieces shrink there as a cube does.
     cuts = (np.linspace(0, 1, round(7 * fineness + size / step) + 1) for size in (body.width, tall))
     across, up = (betainc(3, 3, cut) for cut in cuts)
     around = Line(np.linspace(0, 2 * np.pi, count + 1), periodic=True)
     return Prism(_graded(rho, outward), around, _graded(z, upward), step, (across, up))
+
+
+def _between(z: Array, heights: Array, stacked: Array) -> Array:
+    """The longest step at each z that parts the pairs of electrodes in the mask `stacked`.
+
+    An electrode that is smaller than an element excites the splines' shortest wave. That wave
+    only halves from one element to the next, so it needs several to die out before the next ring.
+    """
+    low, high = np.unique(np.sort(heights[np.argwhere(stacked)]), axis=0).T
+    outside = np.maximum(low - z[:, None], z[:, None] - high).clip(0)
+    return ((high - low) / _BETWEEN + outside).min(axis=1, initial=np.inf)
 
 
 def _graded(positions: Array, steps: Array) -> Line:
