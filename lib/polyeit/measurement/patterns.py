@@ -28,10 +28,34 @@ def on_drive(quads: Array) -> Array:
     return (a == m) | (a == n) | (b == m) | (b == n)
 
 
+def near_drive(quads: Array, electrodes: int) -> Array:
+    """A mask of the quads that measure on or beside an electrode that carries the current."""
+    shifted = ((quads + np.array([k, k, 0, 0])) % electrodes for k in (-1, 0, 1))
+    return np.asarray(np.any([on_drive(moved) for moved in shifted], axis=0))
+
+
+def quads_of(measurement: Measurement) -> tuple[Array, Array]:
+    """A mask of the readings that drive one pair and measure one pair, and their quads."""
+    vectors = measurement.currents, measurement.measures
+    paired = np.all([carrying(rows).sum(axis=1) == 2 for rows in vectors], axis=0)
+    ends = [end(rows[paired], axis=1) for rows in vectors for end in (np.argmax, np.argmin)]
+    return paired, np.column_stack(ends)
+
+
 def carrying(vectors: Array) -> Array:
     """Which electrodes take part in each row."""
     size = np.abs(vectors)
     return size > 1e-6 * size.max(axis=1, keepdims=True)
+
+
+def involved(vectors: Array) -> Array:
+    """Whether each drive or measure rests mainly on each electrode, as no mean or sinusoid does."""
+    return np.abs(vectors) > 0.2 * np.abs(vectors).sum(axis=1, keepdims=True)
+
+
+def against_ground(measures: Array) -> Array:
+    """A mask of the measuring vectors that do not sum to zero, so read the ground's potential."""
+    return np.abs(measures.sum(axis=1)) > 1e-3 * np.abs(measures).sum(axis=1)
 
 
 def touching(measurement: Measurement, electrodes: Array | list[int] | tuple[int, ...]) -> Array:

@@ -13,7 +13,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from polyeit.common import Array, Finding
 from polyeit.forward.resistance import reading_matrix
-from polyeit.measurement.patterns import common_phase, expected_readings
+from polyeit.measurement.patterns import common_phase, expected_readings, involved
 from polyeit.measurement.recording import Measurement
 
 _NOISE_QUARTILES = 25  # eight standard deviations
@@ -127,11 +127,6 @@ def _mode(ratios: Array) -> float:
     """The middle of the tightest third. A median would not do: half the readings may be dead."""
     ratios, span = np.sort(ratios), len(ratios) // 3
     return ratios[np.argmin(ratios[span:] / ratios[: len(ratios) - span]) + span // 2]
-
-
-def involved(vectors: Array) -> Array:
-    """Whether each drive or measure rests mainly on each electrode, as no mean or sinusoid does."""
-    return np.abs(vectors) > 0.2 * np.abs(vectors).sum(axis=1, keepdims=True)
 
 
 def _broken_electrodes(

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from polyeit.common import Array, InputError
 from polyeit.measurement import patterns
-from polyeit.measurement.patterns import carrying, touching
+from polyeit.measurement.clipping import at_rails, find_clipping
+from polyeit.measurement.patterns import against_ground, carrying, touching
 from polyeit.measurement.recording import Measurement, Recording
 from polyeit.readers.limits import MAX_FRAMES, MAX_READINGS, check_electrodes, within
 from polyeit.readers.options import DataOptions, Request
@@ -106,7 +107,7 @@ def assemble(raw: Raw, request: Request) -> Recording:
     if stated.base == "ohm":
         volts *= np.abs(currents).max(axis=1) / 1e3
         notes.append("The readings are resistances, so they are multiplied by the current.")
-    first, convert = _conversion(given, volts, request, notes)
+    first, convert = _conversion(given, raw, volts, request, notes)
     if calibrated:
         check_varied(first.voltages)
     used = (carrying(first.currents) | carrying(first.measures))[np.isfinite(first.voltages)]
@@ -128,18 +129,19 @@ def assemble(raw: Raw, request: Request) -> Recording:
 
 
 def _conversion(
-    given: Measurement, volts: Array, request: Request, notes: list[str]
+    given: Measurement, raw: Raw, volts: Array, request: Request, notes: list[str]
 ) -> tuple[Measurement, Callable[[Array], Array]]:
     """The first frame as it is imaged, and what does the same to any other."""
     transfer = request.transfer(given.electrodes)
     factors = _lost_signs(given, transfer, notes) * volts
     factors[_unwanted(given, request.options, notes)] = np.nan
-    reference, ground = _ground(given.with_voltages(given.voltages * factors))
+    unclipped = _unclipping(given.with_voltages(given.voltages * factors), raw, volts, notes)
+    reference, ground = _ground(given.with_voltages(unclipped(given.voltages) * factors))
     if ground.nnz:
         notes.append("The potentials have an unknown ground, so each pattern's mean is removed.")
 
     def grounded(frame: Array) -> Array:
-        voltages = finite(frame) * factors
+        voltages = unclipped(finite(frame)) * factors
         return voltages - reference @ (ground @ voltages) if ground.nnz else voltages
 
     measures = given.measures - reference @ (ground @ given.measures)
@@ -167,6 +169,28 @@ def _conversion(
         return voltages.astype(complex) if request.keep_complex else (turn * voltages).real
 
     return first.with_voltages(convert(given.voltages)), convert
+
+
+def _unclipping(
+    first: Measurement, raw: Raw, volts: Array, notes: list[str]
+) -> Callable[[Array], Array]:
+    """What sets a frame's clipped readings to NaN. first: with its signs, in volts."""
+    # A rail is a voltage, even where the file gives ohms. The file's own digits show its rounding.
+    scale = volts / volts.max() if volts.any() else volts
+    always, ever, rails = find_clipping(first, lambda: (finite(f) * scale for f in raw.frames()))
+    if (ever := ever & np.isfinite(first.voltages)).any():
+        why = "are tied at a ceiling" if rails else "do not sum to zero round the body"
+        if (first.currents * first.measures).any(axis=1)[ever].all():  # usual, and of little harm
+            notes.append(
+                f"{ever.sum()} readings on driven electrodes are left out: they {why}, so the "
+                "device seems to saturate."
+            )
+        else:
+            raw.warnings.append(
+                f"{ever.sum()} readings are left out where they {why}: the device seems to "
+                "saturate. Lower its current or its gain."
+            )
+    return lambda frame: np.where(always | at_rails(frame * scale, rails), np.nan, frame)
 
 
 def _mean(frames: Iterator[Array]) -> Array:
@@ -233,11 +257,9 @@ def _balanced(currents: Array) -> Array:
 def _lost_signs(given: Measurement, transfer: Array | None, notes: list[str]) -> Array:
     """The factors that give magnitudes their signs back; ones for readings that have them."""
     voltages = (given.voltages * np.conj(patterns.common_phase(given.voltages))).real
-    signs, vectors = np.full(len(voltages), np.nan), (given.currents, given.measures)
-    on_pairs = np.all([carrying(rows).sum(axis=1) == 2 for rows in vectors], axis=0)
-    if on_pairs.any() and not ((voltages > 0).any() and (voltages < 0).any()):
-        ends = [end(rows[on_pairs], axis=1) for rows in vectors for end in (np.argmax, np.argmin)]
-        signs[on_pairs] = patterns.known_signs(np.column_stack(ends), given.electrodes, transfer)
+    signs, (paired, quads) = np.full(len(voltages), np.nan), patterns.quads_of(given)
+    if paired.any() and not ((voltages > 0).any() and (voltages < 0).any()):
+        signs[paired] = patterns.known_signs(quads, given.electrodes, transfer)
     if not (voltages * signs < 0).any():
         return np.ones(len(voltages))
     source = "the electrodes' order" if transfer is None else "the body in the settings"
@@ -266,8 +288,7 @@ def _ground(given: Measurement) -> tuple[sparse.csr_array, sparse.csr_array]:
     with the same currents shares one ground.
     """
     sums = given.measures.sum(axis=1)
-    grounded = np.abs(sums) > 1e-3 * np.abs(given.measures).sum(axis=1)
-    rows = np.flatnonzero(grounded & np.isfinite(given.voltages))
+    rows = np.flatnonzero(against_ground(given.measures) & np.isfinite(given.voltages))
     pattern = np.r_[0, np.diff(given.currents, axis=0).any(axis=1).cumsum()][rows]
     weights = sums[rows] / np.bincount(pattern, sums[rows] ** 2)[pattern]
     shape = (len(sums), len(sums))

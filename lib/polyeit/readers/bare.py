@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyeit.common import Array, InputError, WrongElectrodeCount
+from polyeit.measurement.clipping import at_rails, find_rails
 from polyeit.measurement.patterns import common_phase, disk_transfer
 from polyeit.readers.assemble import Frames, Raw, check_varied, finite
 from polyeit.readers.layouts import ORDERS, Layout, are_counts, layouts, misfit, selections
@@ -126,11 +127,10 @@ def read_bare(
     if not request.options.columns:
         _check_like(view, strict)
     blanks = layout.blanks(first)
-    saturated = layout.saturated(first) & ~blanks & np.isfinite(first)
 
     def frames() -> Iterator[Array]:
         ordered = map(layout.reversed, view.readings()) if backward else view.readings()
-        return (np.where(blanks | saturated, np.nan, frame) for frame in ordered)
+        return (np.where(blanks, np.nan, frame) for frame in ordered)
 
     note = f"Read as {view.description}, with {layout}."
     raw = Raw.from_quads(layout.quads, len(layout.transfer), frames, note)
@@ -142,11 +142,6 @@ def read_bare(
         raw.notes.append("Each drive's readings are listed from last to first (data.backward).")
     if blanks.any():
         raw.notes.append(f"{blanks.sum()} readings were not taken or overflowed, and are left out.")
-    if saturated.any():
-        raw.notes.append(
-            f"The {saturated.sum()} readings on driven electrodes are left out: they seem "
-            "saturated, since a drive's readings do not sum to zero round the body."
-        )
     for place in view.stamps:
         stamps = finite(np.array([frame[place] for frame in view.frames()])).real
         if (
@@ -190,12 +185,14 @@ def _check_like(view: View, strict: bool) -> None:
 def _best(views: list[View], request: Request) -> _Candidate:
     ranked = []
     for view in (trimmed for whole in views for trimmed in _trimmed(whole)):
-        given = _signed(next(view.readings()))
-        for layout in layouts(len(given), request):
+        given = _signed(frame := finite(next(view.readings())))
+        found = list(layouts(len(given), request))
+        tied = at_rails(frame, find_rails(frame) if found else [])
+        for layout in found:
             backward = request.options.backward
             backward = layout.runs_backward(given) if backward is None else backward
-            first = layout.reversed(given) if backward else given
-            score = layout.misfit(first) * view.handicap
+            first, clipped = (layout.reversed(x) if backward else x for x in (given, tied))
+            score = layout.misfit(first, clipped) * view.handicap
             ranked.append(_Candidate(score, view, layout, first, backward))
     ranked.sort(key=lambda candidate: candidate.misfit)
     # Unknown gains hide the pattern, but blanks on the driven pairs still show it.

@@ -8,7 +8,8 @@ from itertools import product
 import numpy as np
 
 from polyeit.common import Array, InputError
-from polyeit.measurement.patterns import disk_transfer, expected_quads, on_drive
+from polyeit.measurement.clipping import loops_are_open
+from polyeit.measurement.patterns import disk_transfer, expected_quads, near_drive, on_drive
 from polyeit.readers.limits import ELECTRODES
 from polyeit.readers.options import Request
 
@@ -17,7 +18,6 @@ ORDERS = ("from_first", "from_drive")
 _NOISE = 0.005
 _FLOOR = 0.05
 _FAULT_PENALTY = 2
-_OPEN_LOOP = 0.1  # KIT4's readings close to 0.001, and the IIRC's saturated ones to 0.24
 _DEEP = 1.5  # in a deep tank, adjacent readings span 20:1 where those of a disk span 7.4:1
 _MOST_OMITTED = 12  # pairs on or beside a driven electrode
 
@@ -43,29 +43,34 @@ class Layout:
         count = len(self.transfer)
         return f"{count} electrodes, drive skip {self.drive_skip}, {readings} counted from {start}"
 
-    def misfit(self, frame: Array) -> float:
-        """How ill the layout suits a real frame, allowing for saturation or a dead electrode."""
-        frame = np.where(self.blanks(frame), np.nan, frame)
-        if (saturated := self.saturated(frame)).any():
-            return _FAULT_PENALTY * self.misfit(np.where(saturated, np.nan, frame))
+    def misfit(self, frame: Array, clipped: Array) -> float:
+        """How ill the layout suits a real frame, allowing for saturation or a dead electrode.
+
+        clipped: a mask of the readings that are tied at a rail.
+        """
+        frame, penalty = np.where(self.blanks(frame), np.nan, frame), 1
         if self.measure_skip is None:
             potentials = frame.reshape(len(self.transfer), -1)
             ends = np.argsort(np.nan_to_num(potentials), axis=1)[:, [0, -1]]
-            driven = self.driven.reshape(potentials.shape)
-            if (
-                np.isfinite(potentials[driven]).any()
-                and np.take_along_axis(driven, ends, 1).mean() < 0.8
-            ):
+            extreme = clipped.reshape(potentials.shape).copy()
+            np.put_along_axis(extreme, ends, True, 1)
+            if np.isfinite(frame[self.driven]).any() and extreme.ravel()[self.driven].mean() < 0.8:
                 return np.inf  # potentials are extreme where the current enters and leaves
+            potentials = np.where(clipped, np.nan, frame).reshape(potentials.shape)
             frame = (potentials - np.roll(potentials, -1, axis=1)).ravel()
-        quads, values = self.quads[np.isfinite(frame)], frame[np.isfinite(frame)]
-        whole, errors = misfit(quads, values, self.transfer)
+        elif not clipped.any():
+            signed = np.abs(frame) * np.sign(expected_quads(self.quads, self.transfer))
+            if loops_are_open(self.quads, signed, len(self.transfer)):
+                frame, penalty = np.where(self.driven, np.nan, frame), _FAULT_PENALTY
+        quads, values, clipped = (x[np.isfinite(frame)] for x in (self.quads, frame, clipped))
+        whole, errors = misfit(quads, values, self.transfer, clipped)
         if whole == np.inf:
             return whole
         involved = quads.ravel()
         blame = np.bincount(involved, np.repeat(errors, 4)) / np.bincount(involved).clip(1)
         rest = (quads != blame.argmax()).all(axis=1)
-        return min(whole, _FAULT_PENALTY * misfit(quads[rest], values[rest], self.transfer)[0])
+        without = misfit(quads[rest], values[rest], self.transfer, clipped[rest])[0]
+        return penalty * min(whole, _FAULT_PENALTY * without)
 
     def reversed(self, frame: Array) -> Array:
         """The frame with each drive's readings from last to first."""
@@ -100,15 +105,6 @@ class Layout:
         repeats[np.unique(_twin_keys(self.quads), return_index=True)[1]] = False
         return (frame == 0) & (self.driven | (repeats & ~size[repeats].any()))
 
-    def saturated(self, frame: Array) -> Array:
-        """A mask of the driven pairs, if a drive's readings fail to sum to zero round the body."""
-        if self.measure_skip is None or not self.driven.any():
-            return np.zeros(len(frame), bool)
-        signed = np.abs(np.nan_to_num(frame)) * np.sign(expected_quads(self.quads, self.transfer))
-        loops = signed.reshape(len(self.transfer), -1)
-        gaps = np.abs(loops.sum(axis=1)) > _OPEN_LOOP * np.abs(loops).sum(axis=1)
-        return self.driven & (gaps.mean() > 0.5) & np.isfinite(frame[self.driven]).any()
-
     def marked_by(self, frame: Array) -> bool:
         """Whether every driven pair is blank, and little else: that alone shows the layout."""
         blanks = self.blanks(frame)
@@ -116,12 +112,14 @@ class Layout:
         return bool(whole and 2 * np.count_nonzero(frame[~blanks]) > np.sum(~blanks))
 
 
-def misfit(quads: Array, values: Array, transfer: Array) -> tuple[float, Array]:
+def misfit(
+    quads: Array, values: Array, transfer: Array, clipped: Array | None = None
+) -> tuple[float, Array]:
     """The misfit of all the readings, and a share of the blame for each.
 
     In the right layout, readings on the same two pairs (twins) agree, the ratio to the expected
     body's readings changes smoothly as the measuring pair moves away from the drive, and signs,
-    if there are any, are that body's.
+    if there are any, are that body's. Clipped readings keep their twins and signs, but not sizes.
     """
     if 2 * np.count_nonzero(values) <= len(values):
         return np.inf, values
@@ -130,7 +128,7 @@ def misfit(quads: Array, values: Array, transfer: Array) -> tuple[float, Array]:
     expected = expected / (np.median(expected) + 1e-9)
     offset = (quads[:, 2] - quads[:, 0]) % electrodes
     roughness = min(
-        _roughness(np.log((size + _FLOOR) / (expected**power + _FLOOR)), offset)
+        _roughness(np.log((size + _FLOOR) / (expected**power + _FLOOR)), offset, clipped)
         for power in (1, _DEEP)
     )
     _, group, members = np.unique(_twin_keys(quads), return_inverse=True, return_counts=True)
@@ -142,17 +140,23 @@ def misfit(quads: Array, values: Array, transfer: Array) -> tuple[float, Array]:
     else:
         errors = _distance(size, expected) / 2
         disagreement = errors.mean()
+    if clipped is not None and clipped.any():  # they should be those that are expected to be large
+        disagreement += np.mean(clipped & (expected < np.sort(expected)[-clipped.sum()] / 1.5)) / 2
     if values.min() < 0 < values.max():
         disagreement += (1 - abs(np.sign(values * model)[expected > 0.5].mean())) / 4
     return float(np.sqrt((roughness + 2 * _NOISE) * (disagreement + _NOISE))), errors
 
 
-def _roughness(ratio: Array, offset: Array) -> float:
+def _roughness(ratio: Array, offset: Array, clipped: Array | None) -> float:
     """The RMS step of the median ratio, from one offset of the measuring pair to the next."""
     order = np.lexsort((ratio, offset))
     steps, starts, sizes = np.unique(offset[order], return_index=True, return_counts=True)
     profile = ratio[order[starts + np.array([sizes - 1, sizes]) // 2]].mean(axis=0)
-    return np.sqrt(np.mean(np.diff(profile) ** 2)) if len(steps) > 1 else np.inf
+    if clipped is not None and clipped.any():
+        # The offsets that are left differ less between layouts, and a mean is the smoother.
+        means, shares = (np.bincount(offset, x)[steps] / sizes for x in (ratio, clipped))
+        profile = means[shares < 0.5]
+    return np.sqrt(np.mean(np.diff(profile) ** 2)) if len(profile) > 1 else np.inf
 
 
 def layouts(size: int, request: Request) -> Iterator[Layout]:
@@ -191,8 +195,9 @@ def selections(electrodes: int, drive_skip: int, measure_skip: int, order: str) 
     found = [quads, quads[idle]]
     if drive_skip == measure_skip:
         found.append(quads[idle & (pair > source)])
-        before, after = (on_drive((quads + np.array([k, k, 0, 0])) % electrodes) for k in (-1, 1))
-        if 2 * (clear := idle & ~before & ~after).sum() > len(quads):  # fewer would fit by chance
+        if 2 * (clear := ~near_drive(quads, electrodes)).sum() > len(
+            quads
+        ):  # fewer would fit by chance
             found.append(quads[clear])
     elif 2 * (drive_skip + 1) == electrodes:
         found.append(quads[idle & (source <= drive_skip)])
