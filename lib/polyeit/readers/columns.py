@@ -20,6 +20,7 @@ from polyeit.readers.quantities import (
     number,
     peak_in,
     plain,
+    unit_of,
     units_in,
 )
 
@@ -179,6 +180,12 @@ def stretched(texts: list[str], width: int, header: bool = False) -> list[str] |
     once = [c.place for c in columns if c.electrode or c.role not in (None, "voltage")]
     rest = [c.place for c in columns if c.place not in once and c.name not in ("skip", "index")]
     if header and not (once and len(rest) == 1):
+        return None
+    # A title may have a comma too, as "Boston, MA" and "Second run, current pattern" do.
+    prose = (
+        unit_of(texts[k]) or (" " in columns[k].name and not columns[k].role) for k in once + rest
+    )
+    if header and any(prose):
         return None
     if len(texts) == width or (not once and "index" not in texts and width % len(texts) == 0):
         return texts * (width // len(texts))

@@ -219,11 +219,8 @@ def _parts(head: list[Row]) -> tuple[list[Row], list[list[str]], list[Row]]:
         plainly = (
             name.role == "voltage" and not re.search(r"\d|:", rows[above[0]][0])
         ) or name.name in ("r", "z")
-        above = (
-            above[:1]
-            if plainly and (name.obscure or not name.units or name.units[0].base == "ohm")
-            else []
-        )
+        ohms = name.name.endswith("ohm")  # and not "Ohm's law"
+        above = above[:1] if plainly and (name.obscure or not name.units or ohms) else []
     for i in above[:1]:
         if filled(rows[i]) == width - 1 > 1 and (is_word(first[0]) or width > 8):
             rows[i] = ["", *rows[i]]  # the column of labels has no name
