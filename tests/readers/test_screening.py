@@ -33,6 +33,43 @@ def test_sound_readings_are_left_alone(make_disk, electrodes, pattern, offset, c
     assert warnings == []
 
 
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    pattern=st.sampled_from([*PATTERNS, {"half": True}]),
+    offset=st.floats(-0.4, 0.4),
+    radius=st.floats(0.6, 0.8),
+    contrast=st.sampled_from([-0.98, 0.98]),
+    noise=st.sampled_from([0, 0.002]),
+)
+def test_large_metal_and_insulators_are_believed(
+    make_disk, pattern, offset, radius, contrast, noise
+):
+    disk = make_disk(16, offset * (0.8 + 0.6j), radius, contrast)
+    lost, warnings = dropped(disk.measure(disk.quads(**pattern), noise))
+    assert not lost.any()
+    assert warnings == []
+
+
+@pytest.mark.parametrize("contrast", [-0.98, 0.98])
+def test_faults_are_found_round_a_large_core(make_disk, contrast):
+    disk = make_disk(16, 0.03, 0.7, contrast)
+    sound, noise = disk.measure(disk.quads(), 0.002), np.random.default_rng(0).normal(size=208)
+    broken, size = touching(sound, [6]), np.abs(sound.voltages)
+    for fault in 0 * noise, noise * size.min() / 500, noise * size.max(), sound.voltages / 1000:
+        lost, _ = dropped(sound.with_voltages(np.where(broken, fault, sound.voltages)))
+        np.testing.assert_array_equal(lost, broken)
+    spike = np.arange(208) == 30
+    lost, _ = dropped(sound.with_voltages(np.where(spike, 100 * size.max(), sound.voltages)))
+    np.testing.assert_array_equal(lost, spike)
+
+
+def test_swapped_electrodes_are_named(disk):
+    sound, order = disk.measure(disk.quads(), 0.002), np.r_[:4, 5, 4, 6:16]
+    swapped = Measurement(sound.currents[:, order], sound.measures[:, order], sound.voltages)
+    kinds = {f.kind for f in screened(sound.with_voltages(disk.predict(swapped)))[1]}
+    assert kinds and kinds <= {"electrode 5", "electrode 6"}
+
+
 @pytest.mark.parametrize("pattern", PATTERNS)
 @pytest.mark.parametrize("dead", [[7], [1], [3, 11]])
 @pytest.mark.parametrize("level", [0, 1])

@@ -1,7 +1,8 @@
 """Checks before the fit, which find broken readings without a model of the body.
 
 Every reading is linear in one symmetric matrix, so whatever no such matrix explains is an error.
-Where the readings have no redundancy, only a gross departure from the expected body shows.
+Where the readings have no redundancy, only a gross departure from the expected body shows. A strong
+contrast departs as far, so a reading is believed if others confirm it, or depart along with it.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,7 +14,14 @@ from scipy.linalg import lapack, solve_triangular
 
 from polyeit.common import Array, Finding
 from polyeit.forward.resistance import reading_matrix
-from polyeit.measurement.patterns import common_phase, expected_readings, involved
+from polyeit.measurement.patterns import (
+    common_phase,
+    disk_transfer,
+    expected_readings,
+    involved,
+    known_signs,
+    quads_of,
+)
 from polyeit.measurement.recording import Measurement
 
 _NOISE_QUARTILES = 25  # eight standard deviations
@@ -23,10 +31,29 @@ _SMALLEST_OUTLIER = 0.1  # of a reading's expected size; channel gains differ by
 _SMALLEST_SUSPECT = 0.03
 _FEWEST_SUSPECTS = 5
 _GROSS_FACTOR = 30
+_CONFIRMED = 0.2  # of a reading, which is more than noise and channel gains give
+# These two were chosen on 85 simulated bodies with contrasts of up to 1,000, and 11 kinds of fault.
+_DIM = 0.6  # of the usual share of the expected reading
+_FAINTEST = 1 / 500  # of the expected reading, for a pair that metal nearly joins
 _BROKEN_SHARE = 0.3
 _RECIPROCITY_LIMIT = 0.1
 _UNTESTABLE = 1e-4
 _MOST_REMOVALS = 1000
+
+
+class _Departures(NamedTuple):
+    """size: what each reading's error is measured by. ratio: its magnitude over that expected.
+
+    The rest are masks. The `confirmed` readings are those that others predict.
+    """
+
+    size: Array
+    ratio: Array
+    huge: Array
+    faint: Array
+    flipped: Array
+    stuck: Array
+    confirmed: Array
 
 
 class _Step(NamedTuple):
@@ -57,16 +84,23 @@ def screened(
     readings = readings.with_voltages((readings.voltages / common_phase(readings.voltages)).real)
     if not readings.voltages.any():
         return measurement, []
-    size, huge, odd = _against_expected(readings, transfer)
+    seen = _against_expected(readings, transfer)
+    huge = seen.huge & ~seen.confirmed
     rests = involved(readings.currents) | involved(readings.measures)
 
     @cache
     def without(electrodes: frozenset[int]) -> _Verdict:
         kept = ~rests[:, list(electrodes)].any(axis=1)
-        found = _inconsistent(readings, size, kept & ~huge & calibrated)
+        found = _inconsistent(readings, seen.size, kept & ~huge & calibrated)
         return found._replace(outliers=found.outliers | (huge & kept))
 
-    broken = _broken_electrodes(rests, huge | odd, without)
+    gross = seen.huge | seen.faint | seen.flipped
+    while True:
+        broken = _broken_electrodes(rests, gross | seen.stuck, without)
+        excused = [k for k in broken if _by_a_contrast(k, broken, readings, rests, seen, transfer)]
+        if not (explained := gross & ~huge & rests[:, excused].any(axis=1)).any():
+            break
+        gross = gross & ~explained
     outliers, _, failure, _ = without(broken)
     findings = [
         Finding(
@@ -99,28 +133,99 @@ def _outlier_warning(indices: Array, involved: Array) -> str:
     return f"Readings that contradict the others are left out: {text}."
 
 
-def _against_expected(readings: Measurement, transfer: Array | None) -> tuple[Array, Array, Array]:
-    """Each reading's expected size; masks of the huge ones and the faint, reversed or stuck."""
+def _against_expected(readings: Measurement, transfer: Array | None) -> _Departures:
     voltages, model = readings.voltages, expected_readings(readings, transfer)
     strength = np.linalg.norm(readings.currents, axis=1) * np.linalg.norm(readings.measures, axis=1)
     nominal, found = np.abs(model / strength), np.abs(voltages / strength)
-    usable = (found > 0) & (nominal > np.median(nominal) / 4)
+    values, counts = np.unique(np.abs(voltages), return_counts=True)
+    stuck = np.abs(voltages) == values[counts.argmax()]
+    stuck &= np.ptp(nominal[stuck]) > nominal[stuck].max() / 4  # not equal by symmetry
+    usable = (found > 0) & (nominal > np.median(nominal) / 4) & ~stuck
     model *= (scale := _mode(found[usable] / nominal[usable]) if usable.any() else found.max())
     typical = np.median(np.abs(model / strength)) * strength + 1e-9 * np.abs(voltages).max()
-    size = np.abs(model) + typical
+    # A core or a lining changes all the readings that span one distance alike.
+    bands, like = np.round(np.log(nominal / nominal.max() + 1e-9) / np.log(1.5)), np.abs(model)
+    for band in np.unique(bands[usable]):
+        if (members := usable & (bands == band)).sum() >= _FEWEST_SUSPECTS:
+            like[bands == band] *= _mode(found[members] / nominal[members]) / scale
+    size = np.maximum(like, np.abs(model)) + typical
     # Contacts add any amount to a reading on the electrodes that carry the current.
     on_drive = (readings.currents * readings.measures).any(axis=1)
     huge = np.abs(voltages) > _GROSS_FACTOR * size * np.where(on_drive, _GROSS_FACTOR, 1)
-    faint = (np.abs(model) > typical / 4) & (np.abs(voltages) < np.abs(model) / _GROSS_FACTOR)
-    flipped = (np.abs(model) > typical / 2) & (voltages * model < 0)
+    ratio = np.where(np.abs(model) > typical / 4, np.abs(voltages) / (like + 1e-300), np.nan)
+    # Where a core all but cancels the readings, their signs are those of the noise.
+    left = like / (np.abs(model) + 1e-300)
+    clear = (np.abs(model) > typical / 2) & (_GROSS_FACTOR * left > left.max())
+    flipped = _reversed(readings, model, clear, transfer)
+    faint = (ratio < 1 / _GROSS_FACTOR) | flipped & (ratio < _DIM / 2)  # noise has either sign
     if transfer is not None:
         # In a solid, the driven electrodes' share of a mean can outweigh all the rest of a reading.
         own = scale * np.abs(readings.currents * readings.measures) @ transfer.diagonal()
         faint, flipped = (mask & (np.abs(model) > own / 2) for mask in (faint, flipped))
-    values, counts = np.unique(np.abs(voltages), return_counts=True)
-    stuck = np.abs(voltages) == values[counts.argmax()]
-    stuck &= np.ptp(nominal[stuck]) > nominal[stuck].max() / 4  # not equal by symmetry
-    return size, huge, faint | flipped | stuck
+    large = np.abs(voltages) > 3 * size
+    confirmed = _confirmed(readings, size) if (large | faint).any() else large
+    faint &= (
+        quads_of(readings)[0] | ~confirmed
+    )  # a potential may lie anywhere between those of the drive
+    size = np.where(large & confirmed, np.abs(voltages), size)
+    # Noise that is fit for the large readings may swamp the smallest.
+    size = np.maximum(size, 0.02 * np.quantile(size / strength, 0.95) * strength)
+    return _Departures(size, ratio, huge, faint, flipped, stuck, confirmed)
+
+
+def _reversed(readings: Measurement, model: Array, clear: Array, transfer: Array | None) -> Array:
+    """A mask of the `clear` readings whose signs no body explains.
+
+    The electrodes' places fix the signs of most pairs. A contrast may reverse any potential, but
+    not most of those under one drive.
+    """
+    wrong, (paired, quads) = clear & (readings.voltages * model < 0), quads_of(readings)
+    drives = np.r_[0, np.diff(readings.currents, axis=0).any(axis=1).cumsum()]
+    fixed = (np.bincount(drives, wrong) > 0.75 * np.bincount(drives, clear))[drives]
+    if paired.any():
+        fixed[paired] = np.isfinite(known_signs(quads, readings.electrodes, transfer))
+    return wrong & fixed
+
+
+def _confirmed(readings: Measurement, size: Array) -> Array:
+    """A mask of the readings that the others predict, as a reciprocal does."""
+    size = np.maximum(size, np.abs(readings.voltages))
+    basis = _row_basis(reading_matrix(readings.currents / size[:, None], readings.measures))
+    values, freedom = readings.voltages / size, 1 - np.einsum("ij,ij->j", basis, basis)
+    residual = values - (basis @ values) @ basis
+    return (freedom > _UNTESTABLE) & (np.abs(residual) < _CONFIRMED * freedom * np.abs(values))
+
+
+def _by_a_contrast(
+    electrode: int,
+    suspects: frozenset[int],
+    readings: Measurement,
+    rests: Array,
+    seen: _Departures,
+    transfer: Array | None,
+) -> bool:
+    """Whether something near the wall explains this suspect's faint or huge readings.
+
+    It does if the other electrodes' readings depart as grossly, or if those of the nearest depart
+    the same way: a broken electrode leaves them alone. It also does if the faint readings are a
+    signal, and not a floor of noise.
+    """
+    transfer = disk_transfer(rests.shape[1]) if transfer is None else transfer
+    nearest = [k for k in np.argsort(-transfer[electrode]) if k not in suspects][:2]
+    others = ~rests[:, list(suspects)].any(axis=1) & np.isfinite(seen.ratio)
+    theirs = seen.ratio[others & rests[:, nearest].any(axis=1)]
+    faint, huge = seen.faint & rests[:, electrode], seen.huge & rests[:, electrode]
+    if not len(theirs) or (faint | huge).sum() < _FEWEST_SUSPECTS:
+        return False
+    least, most = np.quantile(seen.ratio[others], [0.1, 0.9])
+    if most > _GROSS_FACTOR * least:
+        return True
+    dimming = np.median(theirs) / (np.median(seen.ratio[others]) + 1e-300)
+    if huge.sum() > faint.sum():
+        return bool(dimming > 1 / _DIM)
+    small, large = np.quantile(np.abs(readings.voltages[faint]), [0.1, 0.9])
+    signal = seen.confirmed[faint].mean() > _BROKEN_SHARE and large > 2 * small
+    return bool(dimming < _DIM or (signal and np.median(seen.ratio[faint]) > _FAINTEST))
 
 
 def _mode(ratios: Array) -> float:
