@@ -45,13 +45,13 @@ class Disk:
             optimize=True,
         )
 
-    def check(self, recording, readings):
+    def check(self, recording, readings, rounding=1e-7):
         """The first frame has this many readings, and each is what its own patterns give."""
         first = recording.first
         seen = np.isfinite(first.voltages)
         assert seen.sum() == readings
         assert np.abs(first.measures.sum(axis=1)).max() < 1e-12
-        np.testing.assert_allclose(first.voltages[seen], self.predict(first)[seen], 1e-5, 1e-7)
+        np.testing.assert_allclose(first.voltages[seen], self.predict(first)[seen], 1e-5, rounding)
         np.testing.assert_array_equal(next(recording.frames()), first.voltages)
 
 

@@ -227,6 +227,24 @@ def test_readings_that_are_all_alike():
         read(np.random.default_rng(0).normal(0.2, 0.002, 208))
 
 
+def test_alike_readings_that_a_body_gives(make_disk):
+    empty, cored = make_disk(8, contrast=0), make_disk(16, 0.01, 0.72, 1)
+    for disk, skip in (empty, 3), (cored, 0), (cored, 7):
+        given = disk.measure(disk.quads(drive=skip), 0.002)
+        assert np.ptp(np.abs(given.voltages)) < 0.2 * np.abs(given.voltages).max()
+        np.testing.assert_array_equal(read(given).first.voltages, given.voltages)
+
+
+def test_labelled_readings_that_are_ratios_or_one_value(make_disk):
+    empty = make_disk(contrast=0)
+    plain = empty.measure(empty.quads())
+    bodies = (make_disk(16, 0.2, 0.2, contrast).predict(plain) for contrast in (-0.5, 0.5))
+    constant = np.random.default_rng(0).normal(0.2, 0.002, 208)
+    for values in constant, *(body / plain.voltages for body in bodies):
+        with pytest.raises(InputError, match="all alike"):
+            read(plain.with_voltages(values))
+
+
 def test_zeros_for_readings_not_taken(disk):
     quads = disk.quads(drive=7, driven=True)
     taken = np.array([len(set(quad)) == 4 and quad[0] < 8 for quad in quads])

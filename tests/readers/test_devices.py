@@ -246,7 +246,7 @@ def test_raw_values_of_real_files(public_data, name, count, first, place, other)
         ("chests/CHB_pig06-ref.get", 200, 104, 0),
         ("chests/pig_104.txt", 1, 104, 0),
         ("chests/landquart_data_2014.mat", 310, 736, 4),
-        ("devices/r-phantom.eit", 100, 1024, 4),
+        ("devices/r-phantom.eit", 100, 928, 4),
         ("devices/sciospec/anomaly", 11, 256, 0),
         ("devices/iirc_data_2006.mat:v_rotate", 100, 208, 0),
         ("devices/water_1.txt", 1, 208, 0),

@@ -1,13 +1,10 @@
 import io
-from contextlib import suppress
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import scipy
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from openpyxl import Workbook
 from scipy import sparse
 from scipy.io import loadmat, savemat
@@ -286,14 +283,18 @@ def originals(tmp_path_factory, disk, make_disk):
         "frames": lambda: np.savetxt(path, [values], "%.4g", ";", header=";".join(map(str, quads))),
     }.items():
         save()
-        assert read(path).frame_count
-        files[kind] = path.read_bytes()
+        first = read(path).first
+        (small if kind in ("npy", "xlsx", "bare", "readings", "frames") else disk).check(
+            read(path), len(first.voltages), 1e-3
+        )
+        files[kind] = path.read_bytes(), first.voltages
     return path, files
 
 
 def damage_and_read(originals, kind, seed):
+    """Whether the damaged file still gives nearly all of the original's readings."""
     path, files = originals
-    random, data = np.random.default_rng(seed), bytearray(files[kind])
+    random, data = np.random.default_rng(seed), bytearray(files[kind][0])
     for _ in range(random.integers(1, 4)):
         at = int(len(data) * random.random() ** 2)
         junk = random.choice(
@@ -301,21 +302,25 @@ def damage_and_read(originals, kind, seed):
         )
         data[at : at + random.choice([len(junk), 1, len(data)], p=[0.8, 0.1, 0.1])] = junk
     path.write_bytes(data)
-    with suppress(InputError):
+    try:
         recording = read(path)
-        assert np.isfinite(recording.first.currents).all()
-        assert [len(frame) for frame in recording.frames()] == [
-            len(recording.first.voltages)
-        ] * recording.frame_count
+    except InputError as fault:
+        assert path.name in str(fault)
+        return False
+    found, original = recording.first.voltages, files[kind][1]
+    assert np.isfinite(recording.first.currents).all()
+    assert [len(frame) for frame in recording.frames()] == [len(found)] * recording.frame_count
+    return np.isin(original, found).mean() > 0.9
 
 
 @pytest.mark.parametrize(
     "kind", ["v6", "v7", "eidors", "npz", "npy", "xlsx", "bare", "readings", "frames"]
 )
-@settings(derandomize=True, deadline=None, max_examples=40)
-@given(seed=st.integers(0, 2**32))
-def test_damage_gives_a_message_or_a_whole_recording(originals, kind, seed):
-    damage_and_read(originals, kind, seed)
+def test_damage_gives_a_message_or_a_whole_recording(originals, kind):
+    outcomes = [damage_and_read(originals, kind, seed) for seed in range(40)]
+    assert not all(outcomes)
+    # Some damage is harmless, though little in a packed file.
+    assert any(outcomes) or any(damage_and_read(originals, kind, seed) for seed in range(40, 400))
 
 
 @pytest.mark.parametrize("seed", range(3))

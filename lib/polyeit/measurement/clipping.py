@@ -1,11 +1,11 @@
 """Find the readings that an amplifier or a converter has clipped.
 
-Two things show them. They pile up at one value, the *rail*, far more tightly than the readings
-beneath them do anywhere; in a symmetric body those are tied too. And the voltages of pairs that
-join up round the body no longer sum to zero.
+They pile up at one value, the *rail*, far more tightly than the readings beneath them do anywhere;
+in a symmetric body those are tied too. On the driven electrodes they also defy any body: pairs that
+join up round it no longer sum to zero, and potentials lack their peaks.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from polyeit.common import Array
 from polyeit.measurement.patterns import (
     against_ground,
+    carrying,
     common_phase,
     involved,
     near_drive,
@@ -23,22 +24,13 @@ from polyeit.measurement.recording import Measurement
 
 _WIDEST = 0.03  # of a rail's value: the whole spread of a noise of 0.5%
 # How much denser a pile must be, and the odds against chance. With these, none of 9,500 sound
-# frames had a rail: 130 bodies, under 9 patterns and 8 kinds of noise and rounding.
+# frames had a rail: 132 bodies, under 9 patterns and 8 kinds of noise and rounding.
 _TIGHTER, _CHANCE = 4, 1e4
-_OPEN_LOOP = 0.1  # KIT4's readings close to 0.001, and IIRC's and Swisstom's clipped ones to 0.23
+OPEN_LOOP = 0.1  # KIT4's readings close to 0.001, and IIRC's and Swisstom's clipped ones to 0.23
+_FLAT = 0.7  # the widest electrodes on a disk, with perfect contacts, give about 1
+_FOLD = 2  # on Swisstom's horse, readings beside the drive are 1.3 times those on it
 _OFTEN = 0.1  # of the frames
 _OWN_FAULT = 0.45  # an open lead clips half of its electrode's readings, or all
-
-
-class Clipping(NamedTuple):
-    """always: a mask of the readings to leave out of every frame. ever: of those left out of any.
-
-    rails: where any other reading is left out of a frame that reaches them.
-    """
-
-    always: Array
-    ever: Array
-    rails: list["Rail"]
 
 
 class Rail(NamedTuple):
@@ -49,14 +41,28 @@ class Rail(NamedTuple):
     high: float
 
 
-def find_clipping(patterns: Measurement, frames: Callable[[], Iterator[Array]]) -> Clipping:
+class Clipping(NamedTuple):
+    """always: a mask of the readings to leave out of every frame. ever: of those left out of any.
+
+    rails: where any other reading is left out of a frame that reaches them.
+    """
+
+    always: Array
+    ever: Array
+    rails: list[Rail]
+
+
+def find_clipping(
+    patterns: Measurement, first: Array, loudest: Array, frames: Iterable[Array]
+) -> Clipping:
     """What is clipped in a recording. Its first frame and its loudest show the rails.
 
-    patterns: the first frame, with its signs. frames: streams them all as the device read them.
+    patterns: the first frame, with its signs. The other frames are as the device read them, and
+    `frames` is gone through only if there is a rail.
     """
-    first, grounded = next(frames()), bool(against_ground(patterns.measures).any())
-    loudest = max(frames(), key=lambda frame: np.nansum(np.abs(frame)))
-    rails, faulty = [], np.zeros(len(first), bool)
+    grounded = bool(against_ground(patterns.measures).any())
+    rails: list[Rail] = []
+    faulty = np.zeros(len(first), bool)
     for frame in [first] if np.array_equal(first, loudest, equal_nan=True) else [first, loudest]:
         found = find_rails(frame, grounded)
         tied = at_rails(frame, found)
@@ -65,6 +71,8 @@ def find_clipping(patterns: Measurement, frames: Callable[[], Iterator[Array]]) 
             rails += found
         elif frame is first:
             faulty = own
+    if not (rails or faulty.any()):
+        rails = _flattened_peaks(patterns, first)
     tied = at_rails(first, rails)
     always = _in_open_loops(patterns, tied) & ~faulty.any()
     # The first frame's readings define the ground, and a series is quicker on a steady set.
@@ -72,7 +80,7 @@ def find_clipping(patterns: Measurement, frames: Callable[[], Iterator[Array]]) 
     if not rails:
         return Clipping(always, always, rails)
     hits, count = np.zeros(len(first)), 0
-    for frame in frames():
+    for frame in frames:
         hits, count = hits + at_rails(frame, rails), count + 1
     return Clipping(always | (hits > _OFTEN * count), always | (hits > 0), rails)
 
@@ -89,9 +97,10 @@ def find_rails(frame: Array, grounded: bool = False) -> list[Rail]:
     """The rails that one frame reaches. grounded: whether it holds potentials against ground."""
     rails: list[Rail] = []
     # A pile beneath another hides it, so the first sign is tried again after the second.
-    signs = (np.real, _negative, np.real)
-    complex_parts = (np.imag, lambda v: -v.imag, np.imag) if np.iscomplexobj(frame) else ()
-    for part in (np.abs, *signs, *complex_parts):
+    parts: list[Callable[[Array], Array]] = [np.abs, np.real, lambda v: -v.real, np.real]
+    if np.iscomplexobj(frame):
+        parts += [np.imag, lambda v: -v.imag, np.imag]
+    for part in parts:
         if pile := _pile(part(frame[~at_rails(frame, rails)])):
             rails.append(Rail(part, *pile))
     if rails and grounded and not (frame.real < 0).any():
@@ -100,10 +109,6 @@ def find_rails(frame: Array, grounded: bool = False) -> list[Rail]:
         if pile := _pile(top - frame[~at_rails(frame, rails)].real):
             rails.append(Rail(np.real, top - pile[1], top - pile[0]))
     return rails
-
-
-def _negative(frame: Array) -> Array:
-    return -frame.real
 
 
 def _pile(values: Array) -> tuple[float, float] | None:
@@ -147,11 +152,36 @@ def _of_faulty_electrodes(given: Measurement, tied: Array) -> Array:
     rests = involved(given.currents) | involved(given.measures)
     present = rests[np.isfinite(given.voltages)].sum(axis=0)
     shares = rests[tied].sum(axis=0) / present.clip(1)
-    return rests[:, shares > max(_OWN_FAULT, 2 * np.median(shares))].any(axis=1)
+    return np.asarray(rests[:, shares > max(_OWN_FAULT, 2 * np.median(shares))].any(axis=1))
+
+
+def _flattened_peaks(patterns: Measurement, frame: Array) -> list[Rail]:
+    """Rails of potentials whose noise hides the pile, but which cut off the peaks at the drive.
+
+    Toward a driven electrode, each step of the potential exceeds the last by a growing factor.
+    """
+    count, rails = patterns.electrodes, list[Rail]()
+    single = (involved(patterns.measures).sum(1) == 1) & (carrying(patterns.currents).sum(1) == 2)
+    if np.iscomplexobj(frame) or not single.all():
+        return rails
+    ends = np.c_[patterns.currents.argmax(axis=1), patterns.currents.argmin(axis=1)]
+    ends, drive = np.unique(ends, axis=0, return_inverse=True)
+    potentials = np.full((len(ends), count), np.nan)
+    potentials[drive.ravel(), patterns.measures.argmax(axis=1)] = frame
+    for own, other in ends.T, ends.T[::-1]:
+        away = np.where((other - own) % count > count / 2, 1, -1)
+        runs = np.take_along_axis(potentials, (own + np.outer(range(4), away)).T % count, 1)
+        if len(runs := runs[np.isfinite(runs).all(axis=1)]) < 8:
+            continue
+        peak, (first, second, third) = np.median(runs[:, 0]), np.median(abs(np.diff(runs)), axis=0)
+        reach = 7 * np.median(np.abs(runs[:, 0] - peak))  # nearly five standard deviations
+        if first * third < _FLAT * second**2 and reach < _WIDEST * abs(peak - np.nanmedian(frame)):
+            rails.append(Rail(np.real, peak - reach, peak + reach))
+    return rails
 
 
 def _in_open_loops(given: Measurement, tied: Array) -> Array:
-    """A mask of the readings on the driven electrodes, if the loops are open.
+    """A mask of the readings on the driven electrodes, if most loops fail alike to close.
 
     No body gives a reading above those on the driven electrodes. If there are such readings, and
     they are not `tied` at a rail, the amplifier bends well before it clips. Then those beside the
@@ -160,33 +190,41 @@ def _in_open_loops(given: Measurement, tied: Array) -> Array:
     paired, quads = quads_of(given)
     volts = given.voltages[paired]
     found = np.zeros_like(paired)
-    if loops_are_open(quads, (volts / common_phase(volts)).real, given.electrodes):
+    gaps = loop_gaps(quads, (volts / common_phase(volts)).real, given.electrodes)
+    low, gap, high = np.quantile(gaps, [0.25, 0.5, 0.75])
+    # Uneven gains or a dead electrode open the loops too, but each by another amount.
+    if abs(gap) > max(OPEN_LOOP, 2 * (high - low)):
         driven, sizes = on_drive(quads), np.abs(np.nan_to_num(volts))
         drives = np.unique(quads[:, :2], axis=0, return_inverse=True)[1].ravel()
         largest = np.zeros(drives.max() + 1)
         np.maximum.at(largest, drives, sizes * driven)
-        bends = np.sum((sizes > largest[drives]) & ~tied[paired]) > len(largest) / 2
+        above = (sizes > largest[drives]) & ~tied[paired]
+        # Far smaller ones were not taken at all.
+        bends = above.sum() > len(largest) / 2 and _FOLD * np.median(largest) > np.median(
+            sizes[above]
+        )
         found[paired] = near_drive(quads, given.electrodes) if bends else driven
     return found
 
 
-def loops_are_open(quads: Array, values: Array, electrodes: int) -> bool:
-    """Whether most drives' readings fail alike to sum to zero, where their pairs join up."""
-    present = np.isfinite(values)
-    pairs, values = quads[present].reshape(-1, 2, 2), values[present]
-    if not on_drive(quads[present]).any():
-        return False
+def loop_gaps(quads: Array, values: Array, electrodes: int) -> Array:
+    """The sum of each drive's readings, as a share of their sizes, where its pairs join up.
+
+    It is [0] if no drive has such a loop with all its driven readings, and most of the rest.
+    """
+    driven, missing, pairs = on_drive(quads), np.isnan(values), quads.reshape(-1, 2, 2)
+    if not (driven & ~missing).any():
+        return np.zeros(1)
     # Turn the pairs one way round their ring. The pair that closes a ring joins its two ends.
-    steps = pairs[..., 1] - pairs[..., 0]
+    steps, values = pairs[..., 1] - pairs[..., 0], np.nan_to_num(values)
     turns = np.where(np.abs(steps) > np.median(np.abs(steps), axis=0), -1, 1) * np.sign(steps)
     drives = np.unique(np.sort(pairs[:, 0]) @ [electrodes, 1], return_inverse=True)[1]
     loose_ends = np.zeros((drives.max() + 1, electrodes))
     np.add.at(loose_ends, (drives[:, None], pairs[:, 1]), turns[:, 1:] * [1, -1])
-    totals = np.bincount(drives, np.abs(values))
-    closed = ~loose_ends.any(axis=1) & (totals > 0)
-    if not closed.any():
-        return False
-    gaps = np.bincount(drives, values * turns.prod(axis=1))[closed] / totals[closed]
-    low, gap, high = np.quantile(gaps, [0.25, 0.5, 0.75])
-    # Uneven gains or a dead electrode open the loops too, but each by another amount.
-    return bool(abs(gap) > max(_OPEN_LOOP, 2 * (high - low)))
+    sums, totals, lost, lost_driven = (
+        np.bincount(drives, x)
+        for x in (values * turns.prod(axis=1), np.abs(values), missing, missing & driven)
+    )
+    whole = (4 * lost <= np.bincount(drives)) & (lost_driven == 0) & (totals > 0)
+    closed = whole & ~loose_ends.any(axis=1)
+    return sums[closed] / totals[closed] if closed.any() else np.zeros(1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -68,13 +68,36 @@ def finite(values: Array) -> Array:
         return np.where(size < _OVERLOAD, np.where(size < 1 / _OVERLOAD, 0.0, values), np.nan)
 
 
-def check_varied(frame: Array) -> None:
-    sizes = np.abs(frame[np.nan_to_num(frame) != 0])
-    if len(sizes) > 20 and np.quantile(sizes, 0.9) < _ALIKE * np.quantile(sizes, 0.1):
+def check_varied(frame: Array, expected: Array) -> None:
+    """Refuse readings that are all alike, unless a body explains it.
+
+    The expected body's may be alike too, or have the same mixed signs. And a large insulator leaves
+    a channel along the wall, in which all are alike but those nearest the drive, which are larger.
+    """
+    present = np.nan_to_num(frame) != 0
+    signs = np.sign((frame / patterns.common_phase(frame)).real[present])
+    usual = np.sign(expected[present])
+    sizes, expected = np.abs(frame[present]), np.abs(expected[present])
+    if len(sizes) <= 20 or not _alike(sizes) or _alike(expected):
+        return
+    if abs(signs.mean()) < 0.8 < abs((signs * usual).mean()):
+        return
+    far, _, middle, _, near = (
+        sizes[(low <= expected) & (expected <= high)]
+        for low, high in pairwise(
+            np.quantile(expected, [0, 0.25, 0.5, 0.75, 0.9, 1], method="lower")
+        )
+    )
+    rise, slope = near.mean() - middle.mean(), abs(middle.mean() - far.mean())
+    if rise <= 5 * max(slope, far.std() / np.sqrt(len(near))):
         raise InputError(
             "its readings are all alike, which no body gives; check that the electrodes were "
             "connected and switched, and that these are voltages rather than ratios"
         )
+
+
+def _alike(sizes: Array) -> bool:
+    return bool(np.quantile(sizes, 0.9) < _ALIKE * np.quantile(sizes, 0.1))
 
 
 def assemble(raw: Raw, request: Request) -> Recording:
@@ -86,11 +109,11 @@ def assemble(raw: Raw, request: Request) -> Recording:
         raise InputError("its current or measuring patterns have missing values or complex ones")
     currents = _balanced(currents.real * _milliamps(raw, options, notes))
     # Counting reads every frame, so a fault in the last one shows now, not mid-run.
-    count = sum(1 for _ in islice(raw.frames(), MAX_FRAMES + 1))
+    count, loudest = _survey(raw.frames())
     within(count, MAX_FRAMES, "frames")
     if options.average and count > 1:
         notes.append(f"The {count} frames are averaged, as repeats of a still body (data.average).")
-        mean = _mean(raw.frames())
+        loudest = mean = _mean(raw.frames())
         raw, count = replace(raw, frames=[mean].__iter__, times=None, rate=None), 1
     given = Measurement(currents, measures.real, finite(next(raw.frames())))
     calibrated = raw.calibrated or bool(options.voltage_unit and not raw.voltage_unit)
@@ -107,9 +130,12 @@ def assemble(raw: Raw, request: Request) -> Recording:
     if stated.base == "ohm":
         volts *= np.abs(currents).max(axis=1) / 1e3
         notes.append("The readings are resistances, so they are multiplied by the current.")
-    first, convert = _conversion(given, raw, volts, request, notes)
+    first, convert = _conversion(given, loudest, raw, volts, request, notes)
     if calibrated:
-        check_varied(first.voltages)
+        expected = patterns.expected_readings(first, request.transfer(first.electrodes))
+        own = (given.voltages / patterns.common_phase(given.voltages)).real
+        signed = (own < 0).any() and (own > 0).any()  # signs that were supplied prove nothing
+        check_varied(first.voltages if signed else np.abs(first.voltages), expected)
     used = (carrying(first.currents) | carrying(first.measures))[np.isfinite(first.voltages)]
     if idle := ", ".join(map(str, np.flatnonzero(~used.any(axis=0)) + 1)):
         notes.append(f"These electrodes take part in no reading: {idle}.")
@@ -129,13 +155,13 @@ def assemble(raw: Raw, request: Request) -> Recording:
 
 
 def _conversion(
-    given: Measurement, raw: Raw, volts: Array, request: Request, notes: list[str]
+    given: Measurement, loudest: Array, raw: Raw, volts: Array, request: Request, notes: list[str]
 ) -> tuple[Measurement, Callable[[Array], Array]]:
     """The first frame as it is imaged, and what does the same to any other."""
     transfer = request.transfer(given.electrodes)
     factors = _lost_signs(given, transfer, notes) * volts
     factors[_unwanted(given, request.options, notes)] = np.nan
-    unclipped = _unclipping(given.with_voltages(given.voltages * factors), raw, volts, notes)
+    unclipped = _unclipping(given, loudest, raw, factors, notes)
     reference, ground = _ground(given.with_voltages(unclipped(given.voltages) * factors))
     if ground.nnz:
         notes.append("The potentials have an unknown ground, so each pattern's mean is removed.")
@@ -171,16 +197,29 @@ def _conversion(
     return first.with_voltages(convert(given.voltages)), convert
 
 
+def _survey(frames: Iterator[Array]) -> tuple[int, Array]:
+    """The number of frames, up to one past the limit, and that with the largest readings."""
+    count, most, loudest = 0, -1.0, np.empty(0)
+    for frame in islice(frames, MAX_FRAMES + 1):
+        count, sizes = count + 1, np.abs(frame)
+        if (total := sizes.sum(where=sizes < _OVERLOAD, dtype=float)) > most:
+            most, loudest = total, finite(frame)
+    return count, loudest
+
+
 def _unclipping(
-    first: Measurement, raw: Raw, volts: Array, notes: list[str]
+    given: Measurement, loudest: Array, raw: Raw, factors: Array, notes: list[str]
 ) -> Callable[[Array], Array]:
-    """What sets a frame's clipped readings to NaN. first: with its signs, in volts."""
+    """What sets a frame's clipped readings to NaN. factors: take readings to signed volts."""
     # A rail is a voltage, even where the file gives ohms. The file's own digits show its rounding.
-    scale = volts / volts.max() if volts.any() else volts
-    always, ever, rails = find_clipping(first, lambda: (finite(f) * scale for f in raw.frames()))
+    scale = np.abs(factors) / (np.nan_to_num(np.abs(factors)).max() or 1)
+    first = given.with_voltages(given.voltages * factors)
+    frames = (finite(frame) * scale for frame in raw.frames())
+    always, ever, rails = find_clipping(first, given.voltages * scale, loudest * scale, frames)
     if (ever := ever & np.isfinite(first.voltages)).any():
         why = "are tied at a ceiling" if rails else "do not sum to zero round the body"
-        if (first.currents * first.measures).any(axis=1)[ever].all():  # usual, and of little harm
+        on_drive = (carrying(first.currents) & patterns.involved(first.measures)).any(axis=1)
+        if np.all(on_drive, where=ever):  # usual, and of little harm
             notes.append(
                 f"{ever.sum()} readings on driven electrodes are left out: they {why}, so the "
                 "device seems to saturate."

@@ -10,7 +10,7 @@ import numpy as np
 
 from polyeit.common import Array, InputError, WrongElectrodeCount
 from polyeit.measurement.clipping import at_rails, find_rails
-from polyeit.measurement.patterns import common_phase, disk_transfer
+from polyeit.measurement.patterns import common_phase, disk_transfer, expected_quads
 from polyeit.readers.assemble import Frames, Raw, check_varied, finite
 from polyeit.readers.layouts import ORDERS, Layout, are_counts, layouts, misfit, selections
 from polyeit.readers.limits import ELECTRODES, MAX_FRAMES, MAX_READINGS, SMALLEST_FRAME, within
@@ -223,7 +223,7 @@ def _doubt(ranked: list[_Candidate], electrodes: int | None) -> str | None:
     """Why the best candidate will not do. No body is a disk, so its lead counts, not its fit."""
     score, view, layout, first, _ = ranked[0]
     if layout.measure_skip is not None:  # a ground may lift all potentials alike
-        check_varied(first)
+        check_varied(first, expected_quads(layout.quads, layout.transfer))
     frames = [first, _signed(next(view.frames()))] if view.stamps else [first]
     for first, count, order in product(frames, [electrodes] if electrodes else [8, 16, 32], ORDERS):
         for quads in selections(count, 0, 0, order)[:2]:

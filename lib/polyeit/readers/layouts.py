@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from polyeit.common import Array, InputError
-from polyeit.measurement.clipping import loops_are_open
+from polyeit.measurement.clipping import OPEN_LOOP, loop_gaps
 from polyeit.measurement.patterns import disk_transfer, expected_quads, near_drive, on_drive
 from polyeit.readers.limits import ELECTRODES
 from polyeit.readers.options import Request
@@ -58,9 +58,9 @@ class Layout:
                 return np.inf  # potentials are extreme where the current enters and leaves
             potentials = np.where(clipped, np.nan, frame).reshape(potentials.shape)
             frame = (potentials - np.roll(potentials, -1, axis=1)).ravel()
-        elif not clipped.any():
+        elif self.driven.any() and not clipped.any():
             signed = np.abs(frame) * np.sign(expected_quads(self.quads, self.transfer))
-            if loops_are_open(self.quads, signed, len(self.transfer)):
+            if np.median(np.abs(loop_gaps(self.quads, signed, len(self.transfer)))) > OPEN_LOOP:
                 frame, penalty = np.where(self.driven, np.nan, frame), _FAULT_PENALTY
         quads, values, clipped = (x[np.isfinite(frame)] for x in (self.quads, frame, clipped))
         whole, errors = misfit(quads, values, self.transfer, clipped)
