@@ -156,35 +156,37 @@ def _against_expected(readings: Measurement, transfer: Array | None) -> _Departu
     # Where a core all but cancels the readings, their signs are those of the noise.
     left = like / (np.abs(model) + 1e-300)
     clear = (np.abs(model) > typical / 2) & (_GROSS_FACTOR * left > left.max())
-    flipped = _reversed(readings, model, clear, transfer)
-    faint = (ratio < 1 / _GROSS_FACTOR) | flipped & (ratio < _DIM / 2)  # noise has either sign
+    wrong, large = clear & (voltages * model < 0), np.abs(voltages) > 3 * size
+    faint = ratio < 1 / _GROSS_FACTOR
+    confirmed = _confirmed(readings, size) if (wrong | large | faint).any() else large
+    # A sound potential, unlike a pair's voltage, may be of either sign or next to nothing.
+    paired = quads_of(readings)[0]
+    flipped = wrong & (_fixed_signs(readings, wrong, clear, transfer) | ~(paired | confirmed))
+    faint = (faint | flipped & (ratio < _DIM / 2)) & (paired | ~confirmed)
     if transfer is not None:
         # In a solid, the driven electrodes' share of a mean can outweigh all the rest of a reading.
         own = scale * np.abs(readings.currents * readings.measures) @ transfer.diagonal()
         faint, flipped = (mask & (np.abs(model) > own / 2) for mask in (faint, flipped))
-    large = np.abs(voltages) > 3 * size
-    confirmed = _confirmed(readings, size) if (large | faint).any() else large
-    faint &= (
-        quads_of(readings)[0] | ~confirmed
-    )  # a potential may lie anywhere between those of the drive
     size = np.where(large & confirmed, np.abs(voltages), size)
     # Noise that is fit for the large readings may swamp the smallest.
     size = np.maximum(size, 0.02 * np.quantile(size / strength, 0.95) * strength)
     return _Departures(size, ratio, huge, faint, flipped, stuck, confirmed)
 
 
-def _reversed(readings: Measurement, model: Array, clear: Array, transfer: Array | None) -> Array:
-    """A mask of the `clear` readings whose signs no body explains.
+def _fixed_signs(
+    readings: Measurement, wrong: Array, clear: Array, transfer: Array | None
+) -> Array:
+    """A mask of the readings that no body reverses. wrong: those of the `clear` that are reversed.
 
     The electrodes' places fix the signs of most pairs. A contrast may reverse any potential, but
     not most of those under one drive.
     """
-    wrong, (paired, quads) = clear & (readings.voltages * model < 0), quads_of(readings)
+    paired, quads = quads_of(readings)
     drives = np.r_[0, np.diff(readings.currents, axis=0).any(axis=1).cumsum()]
     fixed = (np.bincount(drives, wrong) > 0.75 * np.bincount(drives, clear))[drives]
     if paired.any():
         fixed[paired] = np.isfinite(known_signs(quads, readings.electrodes, transfer))
-    return wrong & fixed
+    return fixed
 
 
 def _confirmed(readings: Measurement, size: Array) -> Array:
@@ -207,8 +209,8 @@ def _by_a_contrast(
     """Whether something near the wall explains this suspect's faint or huge readings.
 
     It does if the other electrodes' readings depart as grossly, or if those of the nearest depart
-    the same way: a broken electrode leaves them alone. It also does if the faint readings are a
-    signal, and not a floor of noise.
+    the same way: a broken electrode leaves them alone. It also does if reciprocals confirm both
+    faint and huge readings, or if the faint ones are a signal and not a floor of noise.
     """
     transfer = disk_transfer(rests.shape[1]) if transfer is None else transfer
     nearest = [k for k in np.argsort(-transfer[electrode]) if k not in suspects][:2]
@@ -218,7 +220,8 @@ def _by_a_contrast(
     if not len(theirs) or (faint | huge).sum() < _FEWEST_SUSPECTS:
         return False
     least, most = np.quantile(seen.ratio[others], [0.1, 0.9])
-    if most > _GROSS_FACTOR * least:
+    both_ways = min((gross & seen.confirmed).sum() for gross in (faint, huge)) >= _FEWEST_SUSPECTS
+    if most > _GROSS_FACTOR * least or both_ways:
         return True
     dimming = np.median(theirs) / (np.median(seen.ratio[others]) + 1e-300)
     if huge.sum() > faint.sum():
