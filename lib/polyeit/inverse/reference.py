@@ -114,9 +114,25 @@ def _aligned(reference: Measurement, patterns: Measurement) -> Array:
     if known != wanted:
         by_key = {key: v for key, v in zip(known, voltages, strict=True) if np.isfinite(v)}
         voltages = np.array([by_key.get(key, np.nan) for key in wanted])
+        voltages = np.where(np.isnan(voltages), _combined(reference, patterns) / sizes, voltages)
     if np.isfinite(voltages).sum() < np.isfinite(patterns.voltages).sum() / 4:
         raise InputError("most of its readings have no match in the reference; use one pattern")
     return voltages * sizes
+
+
+def _combined(reference: Measurement, patterns: Measurement) -> Array:
+    """The readings that are sums of the reference's under the same drive, or else NaN.
+
+    Potentials need this when their mean is taken without those that were clipped.
+    """
+    known = reference.select(np.isfinite(reference.voltages))
+    found = np.full(len(patterns.currents), np.nan, known.voltages.dtype)
+    for drive in np.unique(patterns.currents, axis=0):
+        rows, same = (np.isclose(m.currents, drive).all(axis=1) for m in (patterns, known))
+        weights = patterns.measures[rows] @ np.linalg.pinv(known.measures[same], 1e-9)
+        spanned = np.isclose(weights @ known.measures[same], patterns.measures[rows]).all(axis=1)
+        found[rows] = np.where(spanned, weights @ known.voltages[same], np.nan)
+    return found
 
 
 def _keys(measurement: Measurement) -> tuple[list[bytes], Array]:
