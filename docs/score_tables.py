@@ -58,6 +58,7 @@ _TABLES: dict[str, tuple[str, dict[str, str], dict[str, str]]] = {
     "error bars": (
         "Bodies",
         {name.capitalize(): f"{name}, .*" for name in _BODIES}
+        | {name.capitalize(): name for name in ("strong cores", "strong linings")}
         | {"All seven kinds, as solids": "solids, .*"}
         | {f"Flat regions, under `{kind}`": f"flat bodies, {kind}" for kind in ("sharp", "tv")},
         _IMAGE
@@ -75,6 +76,25 @@ _TABLES: dict[str, tuple[str, dict[str, str], dict[str, str]]] = {
             "Electrode error (radii)": "electrodes .3f",
             "Mean error of the size": "size bias +.1%",
             "Size within its interval": "size held .0%",
+        },
+    ),
+    "deep": (
+        "Height not given",
+        {"One frame": "deep tanks", "With a reference": "deep tanks, with a reference"},
+        {
+            "Refused": "refused .0%",
+            "Given a conductivity": "claimed .0%",
+            "Error of the change": "error of the change .2f",
+        },
+    ),
+    "sound": (
+        "Count",
+        {"Sound inputs": "sound inputs"},
+        {
+            "All": "cases .0f",
+            "Warned of": "warned .0f",
+            "Blamed on the device": "blamed .0f",
+            "Refused": "refused .0f",
         },
     ),
     "devices": (

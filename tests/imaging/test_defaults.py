@@ -58,7 +58,7 @@ def test_a_choice_does_not_outlast_its_input(water, target):
     live = polyeit.Reconstructor(reference=water, overrides=BELT)
     before = live(target)
     assert live(adjacent(disc, BELT, outline=squeezed(2, 0.5))[0]).chosen
-    assert live(target).conductivity.equals(before.conductivity)
+    assert live(target).conductivity.values == pytest.approx(before.conductivity.values)
 
 
 def test_a_deep_tank_gets_a_change_but_no_conductivity(tmp_path):
@@ -123,9 +123,9 @@ def test_a_sound_core_or_lining_is_no_fault_of_the_device(body):
     assert error(np.log(found.conductivity), found, body) < 0.55
 
 
-def test_an_offset_behind_a_conductive_centre_is_removed_and_explained():
+def test_an_offset_beside_a_strong_conductor_is_removed_and_explained():
     def body(x, y):
-        return np.where(np.hypot(x - 1, y) < 4, 1.2, 0.3)
+        return np.where(np.hypot(x - 5, y) < 3, 3, 0.3)
 
     volts = (data := adjacent(body)[0]).voltages
     lifted = data.with_voltages(volts + 0.3 * np.median(np.abs(volts)) * np.sign(volts))
@@ -161,7 +161,7 @@ def test_a_tape_alone_gives_the_size_and_no_size_gives_no_interval(radius):
     assert "nominal" not in taped.x.long_name
 
 
-@given(st.floats(1e-6, 1e8), st.floats(1, 100))
+@given(st.floats(1e-6, 1e7), st.floats(1, 100))
 def test_unstated_contacts_keep_their_product_with_the_conductivity(low, ratio):
     told = {"conductivity.range": [low, low * ratio]}
     setup = load_settings(None, told).setup

@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 
 import polyeit
 from polyeit.reports.figures import image_figure
-from polyeit.reports.report import write_report
 from tests.imaging.meshed import meshed
 from tests.meshes import SHEET_CENTRES, sheet
 

@@ -75,7 +75,8 @@ def test_a_breathing_chest_leads_its_report_with_the_change(breathing, tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert page.count("medical device") == 1
     assert page.index("The tidal image") < page.index("The last frame")
-    assert "do not give the conductivity" in page and "conductivity" not in image_variables(one_frame(found))
+    assert "do not give the conductivity" in page
+    assert "conductivity" not in image_variables(one_frame(found))
     assert "the size is the prior’s" in page and "Circumference, with its" not in page
     centre = found.breathing["centre_of_ventilation"]
     assert (

@@ -10,9 +10,7 @@ import polyeit
 from polyeit.forward.model import FiniteElementModel
 from polyeit.geometry.setup import Setup
 from polyeit.inverse.imager import Imager
-from polyeit.inverse.model_error import ModelError
 from polyeit.inverse.posterior.widening import widening
-from polyeit.inverse.readings import Readings
 from polyeit.measurement.patterns import dipoles
 from polyeit_studies.phantoms import simulate
 
@@ -65,7 +63,9 @@ def test_a_change_of_outline_since_the_reference_is_no_change_of_conductivity():
     )
     found = polyeit.reconstruct(oval, reference=round_, overrides=BELT)
     assert np.abs(found.log_change).max() < 0.05 and misplaced(found, truth) < 0.02
-    held = polyeit.reconstruct(oval, reference=round_, overrides=BELT | {"fit.share_geometry": True})
+    held = polyeit.reconstruct(
+        oval, reference=round_, overrides=BELT | {"fit.share_geometry": True}
+    )
     assert any("fit.share_geometry" in text for text in held.warnings)
 
 

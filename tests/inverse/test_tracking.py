@@ -10,8 +10,8 @@ from polyeit.inverse import tracking
 from polyeit.inverse.images import images
 from polyeit.inverse.least_squares import minimise
 from polyeit.inverse.options import FitOptions, PriorOptions
+from polyeit.measurement.patterns import involved
 from polyeit.measurement.recording import Recording
-from polyeit.measurement.screening import involved
 from polyeit.settings.loader import load_settings
 
 PERIOD = 16

@@ -186,7 +186,8 @@ def test_a_faulty_file_gets_one_line_and_status_two(tmp_path, monkeypatch, capsy
 
 @pytest.mark.parametrize(("radius", "unit", "cm"), [(0.1, "m", 10), (100, "mm", 10), (1, "cm", 1)])
 def test_a_mesh_of_an_unusual_extent_needs_its_unit(radius, unit, cm):
-    assert "boundary.mesh_unit" in refusal(disk(3, radius=radius))
+    with pytest.raises(polyeit.InputError, match=r"boundary\.mesh_unit"):
+        loaded(disk(3, radius=radius))
     told = loaded(disk(3, radius=radius), {"boundary.mesh_unit": unit})
     assert told.mesh.nodes.max() == pytest.approx(cm) and not told.warnings
 

@@ -7,7 +7,7 @@ from polyeit.inverse.estimate import Estimate
 from polyeit.inverse.imager import Imager
 from polyeit.inverse.priors.smooth import Field
 from polyeit.inverse.readings import Readings
-from polyeit.measurement.screening import involved
+from polyeit.measurement.patterns import involved
 
 _CAREFUL = 0.005  # of a reading; a round figure for the error of a careful device and model
 _STANDS_OUT = 10  # times the usual value: one order of magnitude
