@@ -9,7 +9,7 @@ import xarray as xr
 from threadpoolctl import ThreadpoolController
 
 from polyeit.common import ImpossibleGeometry, InputError, WrongElectrodeCount
-from polyeit.imaging.choices import Choice, Reconsidered
+from polyeit.imaging.choices import COMPLEX, Choice, Reconsidered
 from polyeit.imaging.effort import is_very_long, remedies
 from polyeit.imaging.imagers import surrogate_for
 from polyeit.imaging.inputs import Data, recording_of
@@ -102,6 +102,10 @@ class Reconstructor:
                             pipeline, recording, (source, origin, *self._origins), samples, out
                         )
                     except Reconsidered as verdict:
+                        asked = verdict.choices.get(COMPLEX)
+                        if asked and asked.value != _is_complex(recording):
+                            recording = self._read(data, asked.value)
+                            pipeline = self._pipeline(recording)
                         pipeline = pipeline.revised(verdict.choices)
             except InputError as fault:
                 name = data if isinstance(data, str | PathLike) else source
@@ -133,7 +137,7 @@ class Reconstructor:
             if self._reference_data is not None and reference and _is_complex(reference) != phases:
                 reference = self._read(self._reference_data, phases)
             if phases and not asked:
-                choices["conductivity.complex"] = Choice(True, None, changes_default=True)
+                choices[COMPLEX] = Choice(True, None, changes_default=True)
             self._pipelines[key] = Pipeline(
                 self.settings, electrodes, self._surrogate, reference, choices
             )

@@ -149,6 +149,13 @@ def test_a_phase_that_all_readings_share_leaves_the_body_real(target):
     assert "phase" not in polyeit.reconstruct(turned, overrides=TANK)
 
 
+@pytest.mark.parametrize("share", [0.3, -0.3, -1])
+def test_crosstalk_in_quadrature_is_not_drawn_as_a_body(target, share):
+    crosstalk = 1j * share * np.median(np.abs(target.voltages)) * np.sign(target.voltages)
+    found = polyeit.reconstruct(target.with_voltages(target.voltages + crosstalk), overrides=TANK)
+    assert error(np.log(found.conductivity), found) < 0.55 and found.misfit < 0.005
+
+
 @pytest.mark.parametrize("radius", [2, 60])
 def test_a_tape_alone_gives_the_size_and_no_size_gives_no_interval(radius):
     told = COARSE | {"electrodes.width": radius / 8}

@@ -628,11 +628,15 @@ def test_random_combinations_give_the_same_readings_or_a_refusal(text, disk):
     assert accepted >= 40  # a reader that refused everything would pass otherwise
 
 
-def test_the_real_bench_rig_shows_its_metal_and_plastic(public_data):
+@pytest.mark.parametrize(
+    ("told", "variable"), [({}, "log_change"), ({"boundary.height": "plane"}, "conductivity")]
+)
+def test_the_real_bench_rig_shows_its_metal_and_plastic(public_data, told, variable):
+    """Its water is deep, so unless it is told otherwise polyeit gives only the change."""
     (file,) = public_data("bench_rig/metal_1_plastic_5.csv")
     tank = {"boundary.radius": 3, "electrodes.width": 0.4, "data.columns": ["real", "imag"]}
-    found = polyeit.reconstruct(file, overrides=tank).isel(frame=1)
+    found = polyeit.reconstruct(file, overrides=tank | told).isel(frame=1)
     for cell, electrode in (np.argmax, 1), (np.argmin, 5):
-        at = cell(found.conductivity.values)
+        at = cell(found[variable].values)
         distances = np.hypot(found.electrode_x - found.x[at], found.electrode_y - found.y[at])
         assert distances.values.argmin() + 1 == electrode

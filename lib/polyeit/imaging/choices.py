@@ -21,6 +21,8 @@ from polyeit.inverse.problem import as_real
 from polyeit.progress import progress
 from polyeit.settings.keys import Settings
 
+COMPLEX = "conductivity.complex"
+
 SOLID = "solid"
 """The answer for `boundary.height` that no setting can hold: readings do not show the height."""
 
@@ -91,13 +93,22 @@ class Review:
 
     def body(self, estimate: Estimate) -> None:
         """Ask of the reference, or else of the first frame, what kind of body it is."""
+        self._check_phases(estimate)
         self._ask("electrodes.belt", self._belt, estimate)
         self._ask("boundary.stretches", self._stretches, estimate)
         self._ask("boundary.height", self._solid, estimate)
 
     def wall(self, estimate: Estimate) -> None:
         """Ask of a frame that has kept an earlier geometry whether it should."""
+        self._check_phases(estimate)
         self._ask("fit.share_geometry", self._drift, estimate)
+
+    def _check_phases(self, estimate: Estimate) -> None:
+        """Phases that would need a negative conductivity are the device's, and not the body's."""
+        if self.imager.phases and COMPLEX in self.made:
+            conductivity = estimate.setup.material_values(estimate.y)[0]
+            if conductivity.real.min() <= 0:
+                raise Reconsidered({COMPLEX: Choice(False, None, changes_default=True)})
 
     def _ask(
         self, key: str, question: Callable[[Estimate], Choice | None], estimate: Estimate

@@ -13,7 +13,6 @@ from polyeit.inverse.fit import Fit
 from polyeit.inverse.priors.gaussian import contact_shift, level_shift
 from polyeit.inverse.problem import Problem, as_real
 from polyeit.inverse.readings import Readings, sizes
-from polyeit.measurement.patterns import common_phase
 
 
 class Labels(NamedTuple):
@@ -88,7 +87,7 @@ class Estimate:
     def predicted(self) -> Array:
         """The voltages (used readings,) of the body, as read with any fault of the device."""
         ideal = self.readings.matrix @ self.resistance / self.level
-        return ideal + self.fit.errors.distortion * common_phase(ideal)
+        return ideal + self.fit.errors.distortion / np.sign(self.level)
 
     @property
     def log_evidence(self) -> float:

@@ -64,6 +64,7 @@ def _unexplained(fitter: Fitter, fit: Fit) -> float:
 def _radial_spread(fitter: Fitter, fit: Fit) -> Array:
     """The standard deviation of the medians of y over rings of cells, from wall to centre."""
     setup = fitter.stated.setup
-    cells = (fitter.stated.factor[setup.groups["conductivity"]] @ fit.xi).real
+    cells = fitter.stated.factor[setup.groups["conductivity"]] @ fit.xi
     rings = (_RINGS * setup.depths / setup.depths.max()).round()
-    return np.std([np.median(cells[rings == ring]) for ring in np.unique(rings)])
+    parts = (cells[rings == ring] for ring in np.unique(rings))
+    return np.std([np.median(part.real) + 1j * np.median(part.imag) for part in parts])

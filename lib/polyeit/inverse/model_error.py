@@ -34,7 +34,8 @@ class Kind:
 
     gram: effect effectᵀ. mean: (errors,), their likeliest values.
     on_readings: (readings, errors), the effect in V, if the kind is one of the `FAULTS`. Only a
-    positive fault is physical, so a negative one is no evidence of it.
+    positive fault is physical, so a negative one is no evidence of it. Crosstalk in quadrature, its
+    imaginary part, may have either sign.
     """
 
     effect: Array
@@ -57,7 +58,8 @@ class Kind:
     def updated(self, precision: Array, pulls: Array) -> Self:
         """precision: C⁻¹, of the data v. pulls: C⁻¹v, a row for its real and any imaginary part."""
         std, seen = self.scales.std, pulls @ self.effect
-        seen = seen if self.on_readings is None else seen * (seen[0] > 0)
+        if self.on_readings is not None:
+            seen[0] = seen[0].clip(0)
         squares = np.sum((std * seen) ** 2, axis=0)
         if self.scales.heavy_tails:
             freedom = std**2 * np.einsum("ij,ij->j", self.effect, precision @ self.effect)
@@ -129,7 +131,7 @@ class ModelError:
 
     def given(self, residual: Array) -> "ModelError":
         """With each kind's likeliest values, if the body leaves this of the whitened readings."""
-        pull = self.whitening.T @ (self.whitening @ residual.real)
+        pull = self.whitening.T @ (self.whitening @ residual)
         kinds = self.kinds.items()
         return ModelError(
             self.rank, {n: replace(k, mean=k.scales.std**2 * (pull @ k.effect)) for n, k in kinds}
@@ -146,7 +148,7 @@ class ModelError:
 
     @cached_property
     def distortion(self) -> Array:
-        """What those faults add to the readings, in V along their common phase."""
+        """What those faults add to the readings, in V and relative to the phase of the level."""
         if not self.is_faulty:
             return np.zeros(1)
         found = (k.on_readings @ k.mean for k in self.kinds.values() if k.on_readings is not None)
