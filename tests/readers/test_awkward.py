@@ -235,6 +235,12 @@ def test_alike_readings_that_a_body_gives(make_disk):
         np.testing.assert_array_equal(read(given).first.voltages, given.voltages)
 
 
+def test_alike_readings_round_an_insulator_that_leaks(make_disk):
+    disk = make_disk(16, 0, 0.8, 0.998)
+    given = disk.measure(disk.quads(), 0.001)
+    np.testing.assert_array_equal(read(given).first.voltages, given.voltages)
+
+
 def test_labelled_readings_that_are_ratios_or_one_value(make_disk):
     empty = make_disk(contrast=0)
     plain = empty.measure(empty.quads())

@@ -89,7 +89,8 @@ def check_varied(frame: Array, expected: Array) -> None:
         )
     )
     rise, slope = near.mean() - middle.mean(), abs(middle.mean() - far.mean())
-    if rise <= 5 * max(slope, far.std() / np.sqrt(len(near))):
+    # Round an insulator the rise is about 4 slopes or more. In ratios it is well under one.
+    if rise <= max(2 * slope, 5 * far.std() / np.sqrt(len(near))):
         raise InputError(
             "its readings are all alike, which no body gives; check that the electrodes were "
             "connected and switched, and that these are voltages rather than ratios"
