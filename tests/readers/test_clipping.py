@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from polyeit.common import InputError
 from polyeit.measurement.patterns import near_drive, on_drive, touching
 from polyeit.measurement.recording import Measurement
 from polyeit.measurement.screening import screened
@@ -94,6 +95,29 @@ def test_potentials_under_a_ceiling_as_noisy_as_they_are(make_disk, contrast):
 def test_the_layout_of_clipped_magnitudes(disk, rotated):
     sizes = np.abs(disk.measure(disk.quads(rotated=rotated)).voltages)
     disk.check(read(sizes.clip(0, 0.07)), np.sum(sizes < 0.07))
+
+
+@pytest.mark.parametrize("share", [0.07, 0.17, 0.28])
+@pytest.mark.parametrize("contrast", [-0.8, 0.4, 0.8])
+@pytest.mark.parametrize(
+    ("electrodes", "drive", "measure", "driven"),
+    [(16, 1, 1, False), (16, 7, 7, True), (8, 1, 0, False), (8, 1, 1, False), (8, 2, 0, True)],
+)
+def test_clipped_bare_frames_are_not_misread(
+    make_disk, electrodes, drive, measure, driven, contrast, share
+):
+    disk = make_disk(electrodes, 0.3 + 0.1j, 0.25, contrast)
+    sound = disk.measure(disk.quads(drive, measure, rotated=True, driven=driven), 0.001)
+    rail = np.quantile(np.abs(sound.voltages), 1 - share)
+    clipped = sound.voltages.clip(-rail, rail)
+    for values in clipped, np.abs(clipped):
+        try:
+            found = read(values).first
+        except InputError as refusal:
+            assert "data.drive_skip" in str(refusal)
+        else:
+            np.testing.assert_array_equal(found.currents, sound.currents)
+            np.testing.assert_array_equal(found.measures, sound.measures)
 
 
 def test_loops_that_do_not_close(disk):

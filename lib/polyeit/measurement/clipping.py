@@ -93,6 +93,20 @@ def at_rails(frame: Array, rails: list[Rail]) -> Array:
     return found
 
 
+def seem_clipped(frame: Array) -> Array:
+    """A mask of the readings whose sizes say nothing of a frame's layout.
+
+    A small frame may have too few at its ceiling to show a rail, or a false rail beneath it. There
+    it is enough that the largest are equal, while no others are but twins.
+    """
+    tied, sizes = at_rails(frame, find_rails(frame)), np.abs(np.nan_to_num(frame))
+    if 0 < 2 * tied.sum() <= len(frame) or not sizes.any():
+        return tied
+    sizes = np.round(sizes / sizes.max(), 9)
+    *beneath, top = np.unique(sizes[sizes > 0], return_counts=True)[1]
+    return np.asarray(sizes == 1) if beneath and top > 2 >= max(beneath) else tied
+
+
 def find_rails(frame: Array, grounded: bool = False) -> list[Rail]:
     """The rails that one frame reaches. grounded: whether it holds potentials against ground."""
     rails: list[Rail] = []

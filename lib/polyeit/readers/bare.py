@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyeit.common import Array, InputError, WrongElectrodeCount
-from polyeit.measurement.clipping import at_rails, find_rails
+from polyeit.measurement.clipping import seem_clipped
 from polyeit.measurement.patterns import common_phase, disk_transfer, expected_quads
 from polyeit.readers.assemble import Frames, Raw, check_varied, finite
 from polyeit.readers.layouts import ORDERS, Layout, are_counts, layouts, misfit, selections
@@ -23,6 +23,11 @@ _MOST_STAMPS = 3
 # A tank's misfit is under 0.1, a chest's up to 0.21, and that of shuffled readings 0.4 or more.
 _TOLERANCE, _NONSENSE = 0.2, 0.45
 _CLEAR_LEAD, _WIDE_LEAD = 1.3, 1.6
+# A clipped frame's lead in what is unexplained, and in that times the misfit. Of 1,018 simulated
+# frames none was misread at these, and some were at a joint lead of 1.6. Wrong layouts had led by
+# up to 6 in misfit alone, so rivals are heard within a factor of 8.
+_FIT_LEAD, _JOINT_LEAD, _HEARD = 1.2, 2, 8
+_MOST_HEARD = 4
 _FEW = 100  # readings, among which a lead may be chance
 _COLUMNS = "Columns that are no frames need names in data.columns, such as [real,imaginary]"
 _UNLIKE = 2.1  # no body changes by such a factor from one frame to the next
@@ -54,6 +59,7 @@ class _Candidate(NamedTuple):
     layout: Layout
     first: Array
     backward: bool
+    clipped: Array
 
 
 def views_of(values: Array, reopen: Reopen = None) -> list[View]:
@@ -123,7 +129,7 @@ def read_bare(
 
     unit: the voltages', if stated. strict: whether columns must be much alike to be frames.
     """
-    _, view, layout, first, backward = _best(views, request)
+    _, view, layout, first, backward, _ = _best(views, request)
     if not request.options.columns:
         _check_like(view, strict)
     blanks = layout.blanks(first)
@@ -187,13 +193,13 @@ def _best(views: list[View], request: Request) -> _Candidate:
     for view in (trimmed for whole in views for trimmed in _trimmed(whole)):
         given = _signed(frame := finite(next(view.readings())))
         found = list(layouts(len(given), request))
-        tied = at_rails(frame, find_rails(frame) if found else [])
+        tied = seem_clipped(frame) if found else np.zeros(len(frame), bool)
         for layout in found:
             backward = request.options.backward
             backward = layout.runs_backward(given) if backward is None else backward
             first, clipped = (layout.reversed(x) if backward else x for x in (given, tied))
             score = layout.misfit(first, clipped) * view.handicap
-            ranked.append(_Candidate(score, view, layout, first, backward))
+            ranked.append(_Candidate(score, view, layout, first, backward, clipped))
     ranked.sort(key=lambda candidate: candidate.misfit)
     # Unknown gains hide the pattern, but blanks on the driven pairs still show it.
     if marked := [c for c in ranked if c.view is ranked[0].view and c.layout.marked_by(c.first)]:
@@ -202,9 +208,12 @@ def _best(views: list[View], request: Request) -> _Candidate:
     if ranked and options.drive_skip is not None and options.order and not ranked[0].view.stamps:
         return ranked[0]
     if ranked:
+        best, close = (_closest_clipped if ranked[0].clipped.any() else _closest)(ranked)
         doubt = _doubt(ranked, count)
         if doubt is None:
-            return ranked[0]
+            if close is None:
+                return best
+            doubt = f"it could have {best.layout}, or {close.layout}; set {_SETTINGS}"
         if not all(candidate.view.stamps for candidate in ranked):
             raise InputError(doubt)
     sizes = " or ".join(dict.fromkeys(str(len(next(v.frames()))) for v in views[:3])) or "its"
@@ -219,9 +228,38 @@ def _signed(frame: Array) -> Array:
     return np.abs(frame) * np.sign((frame * np.conj(common_phase(frame))).real)
 
 
+def _rivals(ranked: list[_Candidate]) -> list[_Candidate]:
+    """The best candidate for each layout, in order."""
+    found: dict[tuple[str, tuple[int, ...]], _Candidate] = {}
+    for candidate in ranked:
+        found.setdefault((str(candidate.layout), candidate.view.stamps), candidate)
+    return list(found.values())
+
+
+def _closest(ranked: list[_Candidate]) -> tuple[_Candidate, _Candidate | None]:
+    """The best candidate, and a rival that is too close to it, if any."""
+    best, *rest = _rivals(ranked)
+    return best, next((c for c in rest if c.misfit < _CLEAR_LEAD * best.misfit), None)
+
+
+def _closest_clipped(ranked: list[_Candidate]) -> tuple[_Candidate, _Candidate | None]:
+    """The same where misfits alone mislead, so that a fitted body has to agree with them."""
+    heard = [c for c in _rivals(ranked)[:_MOST_HEARD] if c.misfit < _HEARD * ranked[0].misfit]
+    if len(heard) < 2:
+        return ranked[0], None
+    fits = [(c.layout.unexplained(c.first, c.clipped), c) for c in heard]
+    (least, best), *rest = sorted(fits, key=lambda fit: fit[0] * fit[1].misfit)
+    if best.misfit > _CLEAR_LEAD * ranked[0].misfit:
+        return best, ranked[0]
+    for left, rival in rest:
+        if left <= _FIT_LEAD * least or left * rival.misfit <= _JOINT_LEAD * least * best.misfit:
+            return best, rival
+    return best, None
+
+
 def _doubt(ranked: list[_Candidate], electrodes: int | None) -> str | None:
-    """Why the best candidate will not do. No body is a disk, so its lead counts, not its fit."""
-    score, view, layout, first, _ = ranked[0]
+    """Why no candidate will do. No body is a disk, so its lead counts, not its fit."""
+    score, view, layout, first, *_ = ranked[0]
     if layout.measure_skip is not None:  # a ground may lift all potentials alike
         check_varied(first, expected_quads(layout.quads, layout.transfer))
     frames = [first, _signed(next(view.frames()))] if view.stamps else [first]
@@ -233,14 +271,11 @@ def _doubt(ranked: list[_Candidate], electrodes: int | None) -> str | None:
                     f"it seems cut short after {len(first)} values; expected {len(quads)}, from "
                     f"{count} electrodes. If it is whole, set {_SETTINGS}"
                 )
-    rivals = (c for c in ranked if (str(c.layout), c.view.stamps) != (str(layout), view.stamps))
-    rival = next(rivals, ranked[0]._replace(misfit=np.inf))
-    leads = _WIDE_LEAD * score < min(rival.misfit, _NONSENSE) and len(first) > _FEW
+    rival = min((c.misfit for c in _rivals(ranked)[1:]), default=np.inf)
+    leads = _WIDE_LEAD * score < min(rival, _NONSENSE) and len(first) > _FEW
     if score > _TOLERANCE and not leads:
         return (
             f"its values fit no known pattern (the nearest has {layout}); see that it is whole, "
             f"or set {_SETTINGS}. {_COLUMNS}"
         )
-    if rival.misfit < _CLEAR_LEAD * score:
-        return f"it could have {layout}, or {rival.layout}; set {_SETTINGS}"
     return None

@@ -20,6 +20,10 @@ _FLOOR = 0.05
 _FAULT_PENALTY = 2
 _DEEP = 1.5  # in a deep tank, adjacent readings span 20:1 where those of a disk span 7.4:1
 _MOST_OMITTED = 12  # pairs on or beside a driven electrode
+# Points within 0.75 radii, a golden angle apart, and the price of a change at one. Of two reaches
+# and four prices, these best told clipped adjacent frames from skip 1 in 50 simulated tanks.
+_POINTS = 0.75 * np.sqrt(np.linspace(0, 1, 120)) * np.exp(2.39996j * np.arange(120))
+_PRICE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,39 @@ class Layout:
         rest = (quads != blame.argmax()).all(axis=1)
         without = misfit(quads[rest], values[rest], self.transfer, clipped[rest])[0]
         return penalty * min(whole, _FAULT_PENALTY * without)
+
+    def unexplained(self, frame: Array, clipped: Array) -> float:
+        """The relative RMS of the unclipped readings that no change inside the body accounts for.
+
+        Clipping takes the readings that tell one skip from the next. The rest fall off a little
+        differently, which an inclusion mimics on average, but not reading by reading.
+        """
+        count, values = len(self.transfer), np.where(clipped | self.blanks(frame), np.nan, frame)
+        if self.measure_skip is None:
+            table = values.reshape(count, -1)
+            gaps = np.abs(np.abs(table) - np.abs(np.roll(table, count // 2, axis=1)))
+            gaps = gaps[np.isfinite(gaps)]
+            if not len(gaps) or np.median(gaps) < _FLOOR * np.nanstd(table):
+                return np.inf  # they may as well be those of opposite pairs, taken both ways
+            values = (table - np.roll(table, -1, axis=1)).ravel()
+        used = (np.nan_to_num(values) != 0) & ~on_drive(self.quads)
+        quads, size = self.quads[used], np.abs(values[used])
+        if len(size) < count:
+            return np.inf
+        model = expected_quads(quads, self.transfer)
+        fields = 1 / (np.exp(2j * np.pi * np.arange(count) / count)[:, None] - _POINTS)
+        drive, measure = (fields[plus] - fields[minus] for plus, minus in quads.T.reshape(2, 2, -1))
+        changes = (drive * measure.conj()).real * np.sign(model)[:, None] / len(_POINTS)
+        changes /= np.median(np.abs(expected_quads(quads, disk_transfer(count)))) + 1e-9
+        size, expected = size / np.median(size), np.abs(model) / (np.median(np.abs(model)) + 1e-9)
+        scale = np.hypot(size, 0.3)  # or readings near zero would rule the fit
+        prices = np.diag([1e-9, *[_PRICE] * len(_POINTS)])
+        target, costs = size / scale, []
+        for power in 1, _DEEP:
+            basis = np.c_[expected**power, changes] / scale[:, None]
+            fitted = basis @ np.linalg.solve(basis.T @ basis + prices, basis.T @ target)
+            costs.append(np.mean(target * (target - fitted)))  # the residual and the price paid
+        return float(np.sqrt(max(min(costs), 1e-12)))
 
     def reversed(self, frame: Array) -> Array:
         """The frame with each drive's readings from last to first."""
@@ -195,9 +232,8 @@ def selections(electrodes: int, drive_skip: int, measure_skip: int, order: str) 
     found = [quads, quads[idle]]
     if drive_skip == measure_skip:
         found.append(quads[idle & (pair > source)])
-        if 2 * (clear := ~near_drive(quads, electrodes)).sum() > len(
-            quads
-        ):  # fewer would fit by chance
+        clear = ~near_drive(quads, electrodes)
+        if 2 * clear.sum() > len(quads):  # fewer would fit by chance
             found.append(quads[clear])
     elif 2 * (drive_skip + 1) == electrodes:
         found.append(quads[idle & (source <= drive_skip)])
