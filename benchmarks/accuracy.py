@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 import polyeit
-from polyeit.inverse.priors.gaussian import PAPER_PRIOR, draw, prior_factor
-from polyeit.surrogate.model import load_surrogate, stored_settings
+from polyeit.imaging.offline.loading import load_surrogate, stored_settings
+from polyeit.numerics.inverse.priors.gaussian import PAPER_PRIOR, draw, prior_factor
 from polyeit_studies.cases import from_prior
 from polyeit_studies.scores import held, standard_errors
 from polyeit_studies.surrogate_checks import surrogate_errors

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import python
-from polyeit.geometry.setup import Setup
-from polyeit_studies.offline.sizes import node_count, storage_bytes
+from polyeit.imaging.offline.sizes import node_count, storage_bytes
+from polyeit.numerics.geometry.setup import Setup
 
 _BUILD = """
 import sys
-from polyeit.geometry.setup import Setup
-from polyeit_studies.offline.collocation import collocate
-from polyeit.surrogate.options import ClusterOptions
-from polyeit_studies.offline.projection import project
+from polyeit.numerics.geometry.setup import Setup
+from polyeit.imaging.offline.collocation import collocate
+from polyeit.imaging.settings.offline import ClusterOptions
+from polyeit.imaging.offline.projection import project
 
 nodes, cluster = sys.argv[2] + "/collocation.zarr", ClusterOptions(workers=2)
 collocate(Setup(rings=int(sys.argv[1])), 1.0, nodes, cluster)

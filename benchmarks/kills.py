@@ -29,10 +29,10 @@ import xarray as xr
 
 import polyeit
 from polyeit import cli
-from polyeit.settings.loader import load_settings
-from polyeit_studies.offline.collocation import collocate
-from polyeit_studies.offline.projection import project
-from polyeit_studies.offline.reduction import reduce_store
+from polyeit.imaging.offline.collocation import collocate
+from polyeit.imaging.offline.projection import project
+from polyeit.imaging.offline.reduction import reduce_store
+from polyeit.imaging.settings.loader import load_settings
 
 SMALL = ["conductivity.rings=3", "boundary.splines=4", "electrodes.count=8", "cluster.workers=1"]
 FLAGS = [word for setting in SMALL for word in ("--set", setting)]
@@ -43,7 +43,7 @@ _HIDDEN_FOR_GOOD = (".polyeit-files", ".polyeit-source", ".polyeit-lock", ".zarr
 # Runs are forked from a server that has done the imports, which would take most of their time.
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(
-    ["dask.base", "distributed", "polyeit.batch", "polyeit.reports.report"]
+    ["dask.base", "distributed", "polyeit.imaging.batch", "polyeit.imaging.reports.report"]
 )
 
 

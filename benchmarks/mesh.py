@@ -8,12 +8,12 @@ from scipy.spatial import KDTree
 
 from benchmarks import solid, timing
 from benchmarks.timing import in_yardsticks
-from polyeit.forward.resistance import relative_error
-from polyeit.forward.simplices import SimplexModel
-from polyeit.geometry.box import act5_box
-from polyeit.inverse.priors.gaussian import draw, prior_factor
-from polyeit.settings.loader import load_settings
-from polyeit.surrogate.model import load_surrogate
+from polyeit.imaging.offline.loading import load_surrogate
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.forward.resistance import relative_error
+from polyeit.numerics.forward.simplices import SimplexModel
+from polyeit.numerics.geometry.box import act5_box
+from polyeit.numerics.inverse.priors.gaussian import draw, prior_factor
 from polyeit_studies.datasets import SETS, folder_of, missing
 
 _LINEARISE = """

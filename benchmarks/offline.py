@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import Run, in_yardsticks, polyeit
-from polyeit.forward import plain
-from polyeit.forward.model import FiniteElementModel
-from polyeit.settings.loader import load_settings
-from polyeit_studies.offline.sizes import node_count, storage_bytes
+from polyeit.imaging.offline.sizes import node_count, storage_bytes
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.forward import plain
+from polyeit.numerics.forward.model import FiniteElementModel
 
 
 def wait(folder: Path, *overrides: str) -> tuple[Run, float]:

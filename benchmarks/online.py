@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import in_yardsticks
-from polyeit.forward.model import FiniteElementModel
-from polyeit.geometry.setup import Setup, even_starts
 from polyeit.imaging.imagers import imager_for
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.options import FitOptions
-from polyeit.measurement.recording import Measurement
-from polyeit.settings.loader import load_settings
-from polyeit.surrogate.model import load_surrogate
-from polyeit_studies.offline.reduction import reduced_bytes
+from polyeit.imaging.offline.loading import load_surrogate
+from polyeit.imaging.offline.reduction import reduced_bytes
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.forward.model import FiniteElementModel
+from polyeit.numerics.geometry.setup import Setup, even_starts
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.options import FitOptions
+from polyeit.numerics.measurement.recording import Measurement
 from polyeit_studies.phantoms import simulate, smooth_phantoms
 
 

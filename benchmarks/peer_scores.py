@@ -13,8 +13,8 @@ import xarray as xr
 
 import polyeit
 from benchmarks import tank_scores
-from polyeit.forward.resistance import reading_matrix
-from polyeit.measurement.patterns import dipoles
+from polyeit.numerics.forward.resistance import reading_matrix
+from polyeit.numerics.measurement.patterns import dipoles
 from polyeit_studies import scores
 from polyeit_studies.datasets import folder_of, kit4_cases
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks.timing import yardstick
 from polyeit.imaging.imagers import imager_for
-from polyeit.inverse.posterior.sampling import sample
-from polyeit.readers.read import read
-from polyeit.settings.loader import load_settings
-from polyeit.surrogate.model import load_surrogate
+from polyeit.imaging.offline.loading import load_surrogate
+from polyeit.imaging.readers.read import read
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.inverse.posterior.sampling import sample
 from polyeit_studies.datasets import kit4_cases
 
 # An empty tank, an ordinary case and a hard one.

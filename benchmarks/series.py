@@ -7,12 +7,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from benchmarks.timing import Run, polyeit
-from polyeit.common import Array
-from polyeit.forward.elements import finite_elements
-from polyeit.forward.resistance import reading_matrix
-from polyeit.geometry.setup import Setup
-from polyeit.measurement.patterns import dipoles
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.common import Array
+from polyeit.numerics.forward.elements import finite_elements
+from polyeit.numerics.forward.resistance import reading_matrix
+from polyeit.numerics.geometry.setup import Setup
+from polyeit.numerics.measurement.patterns import dipoles
 
 _NOISE = 1e-3
 _RATE = 50  # frames a second

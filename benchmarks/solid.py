@@ -14,24 +14,24 @@ from skfem import MeshLine, MeshTri
 from benchmarks import timing
 from benchmarks.timing import in_yardsticks
 from polyeit import Measurement, Reconstructor, simulate
-from polyeit.common import Array
-from polyeit.forward.diagonalised import OFFSETS, Planes
-from polyeit.forward.resistance import relative_error
-from polyeit.forward.solid import SolidModel
 from polyeit.imaging.imagers import imager_for
-from polyeit.inverse.priors.gaussian import draw, prior_factor
-from polyeit.settings.loader import load_settings
-from polyeit.surrogate.model import load_surrogate
+from polyeit.imaging.offline.loading import load_surrogate
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.common import Array
+from polyeit.numerics.forward.diagonalised import OFFSETS, Planes
+from polyeit.numerics.forward.resistance import relative_error
+from polyeit.numerics.forward.solid import SolidModel
+from polyeit.numerics.inverse.priors.gaussian import draw, prior_factor
 from polyeit_studies.exact.cylinder import cylinder_resistance
 
 SETTINGS = load_settings("solid")
 SETUP = SETTINGS.setup
 _OFFLINE = """
 import sys
-from polyeit.inverse.priors.gaussian import prior_factor
-from polyeit.settings.loader import load_settings
-from polyeit_studies.offline.collocation import collocate
-from polyeit_studies.offline.projection import project
+from polyeit.numerics.inverse.priors.gaussian import prior_factor
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.imaging.offline.collocation import collocate
+from polyeit.imaging.offline.projection import project
 s, (nodes, terms) = load_settings("solid", ["cluster.workers=2"]), sys.argv[1:]
 told, factor = s.model_dump(mode="json"), prior_factor(s.setup, s.prior)
 collocate(s.setup, s.surrogate.spread, nodes, s.cluster, told, factor=factor)

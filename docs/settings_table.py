@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
-from polyeit.settings.loader import choices, fields
+from polyeit.imaging.settings.loader import choices, fields
 
 _MARK = "<!-- The rest of this page is generated. -->"
 _BOUNDS = {

@@ -28,7 +28,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from polyeit.forward.elements import finite_elements
+from polyeit.numerics.forward.elements import finite_elements
 from polyeit_studies import solver_checks as checks
 from polyeit_studies.figures import geometry as figures
 from polyeit_studies.study import open_study, say, table

@@ -22,8 +22,8 @@ overrides = []  # such as ["cluster.workers=2"]
 # %%
 import time
 
+from polyeit.imaging.offline.collocation import collocate
 from polyeit_studies import surrogate_checks as checks
-from polyeit_studies.offline.collocation import collocate
 from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)

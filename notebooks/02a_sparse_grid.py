@@ -30,8 +30,8 @@ import numpy as np
 from scipy.sparse import eye_array
 from scipy.sparse.linalg import spsolve
 
-from polyeit.forward import plain
-from polyeit.forward.elements import finite_elements
+from polyeit.numerics.forward import plain
+from polyeit.numerics.forward.elements import finite_elements
 from polyeit_studies.figures import surrogate as figures
 from polyeit_studies.study import open_study, say
 

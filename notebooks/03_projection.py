@@ -23,14 +23,14 @@ import time
 
 import numpy as np
 
-from polyeit.forward.elements import finite_elements
-from polyeit.inverse.priors.gaussian import reduced_basis
-from polyeit.surrogate.model import load_both_kinds
+from polyeit.imaging.offline.collocation import require_current
+from polyeit.imaging.offline.loading import load_both_kinds
+from polyeit.imaging.offline.projection import project
+from polyeit.imaging.offline.reduction import reduce_store, reduced_bytes
+from polyeit.numerics.forward.elements import finite_elements
+from polyeit.numerics.inverse.priors.gaussian import reduced_basis
 from polyeit_studies import surrogate_checks as checks
 from polyeit_studies.figures import surrogate as figures
-from polyeit_studies.offline.collocation import require_current
-from polyeit_studies.offline.projection import project
-from polyeit_studies.offline.reduction import reduce_store, reduced_bytes
 from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)

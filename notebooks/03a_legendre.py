@@ -34,7 +34,7 @@ out = ""  # the output folder; empty means results/<name>
 overrides = []  # settings to change, each written as for --set
 
 # %%
-from polyeit.surrogate.model import load_both_kinds
+from polyeit.imaging.offline.loading import load_both_kinds
 from polyeit_studies.figures import surrogate as figures
 from polyeit_studies.sensitivity import Sensitivity
 from polyeit_studies.study import open_study, say, table

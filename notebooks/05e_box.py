@@ -29,7 +29,7 @@ overrides = []  # settings to change, each written as for --set
 import numpy as np
 
 import polyeit
-from polyeit.geometry.box import true_centres
+from polyeit.numerics.geometry.box import true_centres
 from polyeit_studies import scores
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.study import open_study, remarks, table

@@ -5,8 +5,8 @@ import pytest
 
 from polyeit import progress as module
 from polyeit.imaging.effort import is_very_long, remedies
-from polyeit.progress import progress
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.progress import progress
+from polyeit.imaging.settings.loader import load_settings
 
 
 def test_a_slow_first_step_does_not_enter_the_estimate():

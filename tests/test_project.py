@@ -51,11 +51,23 @@ def test_the_manual_lists_the_present_settings():
     assert page == with_current_table(page), "run: python docs/settings_table.py"
 
 
-def test_imports_point_down_the_layout():
-    layers = "common progress geometry schema forward surrogate measurement inverse readers"
-    layers = [*layers.split(), "settings", "imaging", "reports", "api", "model", "batch", "cli"]
-    for path in (package := ROOT / "lib" / "polyeit").rglob("*.py"):
-        own = path.relative_to(package).parts[0].removesuffix(".py")
-        used = set(re.findall(r"from polyeit\.(\w+)", path.read_text(encoding="utf-8")))
-        if not own.startswith("_"):
-            assert used <= set(layers[: layers.index(own) + 1]), path
+def test_imports_run_one_way():
+    numerics = "common geometry forward collocation measurement inverse"
+    layers = [f"polyeit.numerics.{part}" for part in numerics.split()]
+    layers += ["polyeit.imaging", "polyeit_studies", "polyeit.cli"]
+
+    def rank(module):
+        return next((k for k, layer in enumerate(layers) if module.startswith(layer)), None)
+
+    checked = 0
+    for path in (ROOT / "lib").rglob("*.py"):
+        if (own := rank(".".join(path.relative_to(ROOT / "lib").parts))) is None:
+            continue
+        text, checked = path.read_text(encoding="utf-8"), checked + 1
+        used = set(re.findall(r"^\s*(?:from|import) ([\w.]+)", text, re.MULTILINE))
+        assert all((rank(module) or 0) <= own for module in used), path
+        if "numerics" in path.parts:
+            outside = {"polyeit", "matplotlib", "xarray", "zarr", "yaml", "dask", "distributed"}
+            assert not used & outside, path
+    assert checked > 100
+    assert {path.suffix for path in (ROOT / "notebooks").glob("[!._]*")} == {".py"}

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from polyeit import schema
-from polyeit.geometry.setup import Setup
-from polyeit.schema import same_settings, settings_record, stated_settings
-from polyeit.settings.loader import fields, load_settings
+from polyeit.imaging.schema import same_settings, settings_record, stated_settings
+from polyeit.imaging.settings.loader import fields, load_settings
+from polyeit.numerics.geometry.setup import Setup
 
 
 def released(**changes):

@@ -6,23 +6,30 @@ from argparse import ArgumentParser
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 from benchmarks.scoreboard import worker
 from benchmarks.scoreboard.ablation import PARTS
 from benchmarks.scoreboard.board import MEASURED, SIMULATED, cases, show, summary
 from benchmarks.scoreboard.simulated import Case
+from polyeit import Measurement
 
 # In the warnings that blame the device, an electrode or some of the readings.
 _BLAME = re.compile(r"offset|saturat|gain|contact of|contact and lead|left out|reciprocity")
 
 
+def _plain(given: Any) -> Any:
+    return vars(given) if isinstance(given, Measurement) else given
+
+
 def _scores(case: Case, pool: ProcessPoolExecutor, without: str | None) -> dict[str, float]:
     """A sound plane body that is refused as a solid is counted, and then scored as `plane`."""
-    found, seconds = pool.submit(worker.image, case.data, case.options, without).result()
+    data, options = _plain(case.data), {key: _plain(value) for key, value in case.options.items()}
+    found, seconds = pool.submit(worker.image, data, options, without).result()
     scores = {"refused": found is None, "seconds": seconds}
     if found is None and case.is_sound:
         options = {"overrides": case.options["overrides"] | {"boundary.height": "plane"}}
-        found = pool.submit(worker.image, case.data, options, without).result()[0]
+        found = pool.submit(worker.image, data, options, without).result()[0]
     if case.is_sound:
         scores["blamed"] = any(map(_BLAME.search, found.warnings))
     return scores if found is None else case.score(found) | scores

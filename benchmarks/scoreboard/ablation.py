@@ -30,10 +30,10 @@ def without(part: str | None) -> AbstractContextManager:
     """Inside this the fit lacks that part, unless it is one of the `SETTINGS`."""
     if part in REPLACEMENTS:
         target, value = REPLACEMENTS[part]
-        return patch(f"polyeit.inverse.{target}", value)
+        return patch(f"polyeit.numerics.inverse.{target}", value)
     if part not in ERRORS:
         return nullcontext()
-    from polyeit.inverse.model_error import ModelError
+    from polyeit.numerics.inverse.model_error import ModelError
 
     def fewer(*arguments: Any, whole: Callable = ModelError.of) -> ModelError:
         return whole(*arguments).without(part)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from polyeit.common import Array
+from polyeit.numerics.common import Array
 
 Field = Callable[[Array], Array]
 

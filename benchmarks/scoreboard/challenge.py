@@ -14,16 +14,16 @@ from scipy.spatial import KDTree
 
 import polyeit
 from benchmarks.scoreboard.simulated import Case
-from polyeit.common import Array
-from polyeit.forward import plain
-from polyeit.forward.resistance import potentials
-from polyeit.geometry.body import Body, Frame
-from polyeit.geometry.mesh import RESOLUTIONS, build_mesh
-from polyeit.geometry.outline import plane
-from polyeit.geometry.setup import even_starts
-from polyeit.measurement.patterns import touching
-from polyeit.measurement.recording import Measurement
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.common import Array
+from polyeit.numerics.forward import plain
+from polyeit.numerics.forward.resistance import potentials
+from polyeit.numerics.geometry.body import Body, Frame
+from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
+from polyeit.numerics.geometry.outline import plane
+from polyeit.numerics.geometry.setup import even_starts
+from polyeit.numerics.measurement.patterns import touching
+from polyeit.numerics.measurement.recording import Measurement
 from polyeit_studies.formulas import FourierOutline
 
 RADIUS, ELECTRODES = 11.5, 32

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 import polyeit
 from benchmarks.scoreboard.bodies import FAMILIES, STRONG, Field, discs
-from polyeit.common import Array
+from polyeit.numerics.common import Array
 from polyeit_studies.scores import against_values
 
 WATER, RADIUS, HEIGHT = 0.3, 17.5, 30.0

@@ -14,10 +14,16 @@ def use(lib: str | None) -> None:
 
 def image(data: Any, options: dict[str, Any], part: str | None = None) -> tuple[Any, float]:
     """The result without that part of the method, or None if refused; the processor's seconds."""
-    import polyeit.api
+    import polyeit
 
+    # Releases keep the class in different modules, so a measurement arrives as its fields.
+    def built(given: Any) -> Any:
+        return polyeit.Measurement(**given) if isinstance(given, dict) else given
+
+    reconstruct, data = polyeit.reconstruct, built(data)
+    options = options | {"reference": built(options.get("reference"))}
     overrides = options.get("overrides", {}) | SETTINGS.get(part or "", {})
     found, began = None, process_time()
     with without(part), suppress(polyeit.InputError):
-        found = polyeit.reconstruct(data, **options | {"overrides": overrides})
+        found = reconstruct(data, **options | {"overrides": overrides})
     return found, process_time() - began

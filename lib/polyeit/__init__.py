@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from polyeit.api import Reconstructor, read, reconstruct
-    from polyeit.common import InputError
+    from polyeit.imaging.api import Reconstructor, read, reconstruct
+    from polyeit.imaging.model import Model
     from polyeit.imaging.pixels import pixels
+    from polyeit.imaging.reports.plot import plot
     from polyeit.imaging.simulation import simulate
-    from polyeit.measurement.recording import Measurement
-    from polyeit.model import Model
-    from polyeit.reports.plot import plot
+    from polyeit.numerics.common import InputError
+    from polyeit.numerics.measurement.recording import Measurement
 
 __all__ = [
     "InputError",
@@ -28,14 +28,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "common",
-    "Measurement": "measurement.recording",
-    "Model": "model",
-    "Reconstructor": "api",
+    "InputError": "numerics.common",
+    "Measurement": "numerics.measurement.recording",
+    "Model": "imaging.model",
+    "Reconstructor": "imaging.api",
     "pixels": "imaging.pixels",
-    "plot": "reports.plot",
-    "read": "api",
-    "reconstruct": "api",
+    "plot": "imaging.reports.plot",
+    "read": "imaging.api",
+    "reconstruct": "imaging.api",
     "simulate": "imaging.simulation",
 }
 

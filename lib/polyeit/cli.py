@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _report_faults(given: Namespace) -> int:
-    from polyeit.common import InputError
+    from polyeit.numerics.common import InputError
 
     try:
         return given.command(given)
@@ -66,7 +66,7 @@ def _fetch(given: Namespace) -> int:
 
 
 def _forward(given: Namespace) -> int:
-    from polyeit.progress import progress
+    from polyeit.imaging.progress import progress
     from polyeit_studies.forward_file import solve_file
 
     with progress(description="Solving"):
@@ -77,8 +77,8 @@ def _forward(given: Namespace) -> int:
 
 def _reconstruct(given: Namespace) -> int:
     with _quick_start() if given.own_process else nullcontext():
-        import polyeit.reports.report  # noqa: F401  (now, so that forked workers share it)
-        from polyeit.batch import Method, reconstruct_files
+        import polyeit.imaging.reports.report  # noqa: F401  (now, so that forked workers share it)
+        from polyeit.imaging.batch import Method, reconstruct_files
 
     method = Method(given.params, tuple(given.overrides), given.surrogate, given.reference)
     return reconstruct_files(given.files, given.out, method, given.samples)

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polyeit.forward import plain
-from polyeit.forward.model import FiniteElementModel
-from polyeit.forward.resistance import relative_error
-from polyeit.geometry.mesh import RESOLUTIONS, build_mesh
-from polyeit.geometry.setup import Setup
+from polyeit.numerics.forward import plain
+from polyeit.numerics.forward.model import FiniteElementModel
+from polyeit.numerics.forward.resistance import relative_error
+from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
+from polyeit.numerics.geometry.setup import Setup
 from polyeit_studies.exact.disk import disk_resistance
 
 UNEVEN = Setup(starts=(0.0, 0.6, 1.5, 2.2, 3.0, 3.9, 4.6, 5.5), splines=7, rings=4)

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polyeit.forward import plain
-from polyeit.forward.resistance import potentials, relative_error, unpack
-from polyeit.geometry.body import Body
-from polyeit.geometry.mesh import RESOLUTIONS, Resolution, build_mesh
-from polyeit.geometry.outline import SplineOutline
-from polyeit.geometry.setup import Setup, even_starts
+from polyeit.numerics.forward import plain
+from polyeit.numerics.forward.resistance import potentials, relative_error, unpack
+from polyeit.numerics.geometry.body import Body
+from polyeit.numerics.geometry.mesh import RESOLUTIONS, Resolution, build_mesh
+from polyeit.numerics.geometry.outline import SplineOutline
+from polyeit.numerics.geometry.setup import Setup, even_starts
 from polyeit_studies.exact.disk import disk_resistance
 from polyeit_studies.formulas import FourierOutline
 

@@ -3,7 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polyeit.forward.resistance import mean_free_basis, pack, potentials, reading_matrix, unpack
+from polyeit.numerics.forward.resistance import (
+    mean_free_basis,
+    pack,
+    potentials,
+    reading_matrix,
+    unpack,
+)
 
 
 @given(st.integers(2, 64))

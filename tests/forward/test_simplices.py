@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from skfem.models import laplace, mass, unit_load
 
-from polyeit.forward.resistance import mean_free_basis, pack, relative_error
-from polyeit.forward.simplices import SimplexModel
-from polyeit.geometry.setup import even_starts
-from polyeit.geometry.solid import Solid
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.forward.resistance import mean_free_basis, pack, relative_error
+from polyeit.numerics.forward.simplices import SimplexModel
+from polyeit.numerics.geometry.setup import even_starts
+from polyeit.numerics.geometry.solid import Solid
 from polyeit_studies.exact.cylinder import cylinder_resistance
 from polyeit_studies.exact.disk import disk_resistance
 from tests.meshes import SHEET_CENTRES, cylinder, disk, sheet

@@ -4,13 +4,13 @@ from inspect import signature
 import numpy as np
 import pytest
 
-from polyeit.forward.model import FiniteElementModel
-from polyeit.forward.resistance import reading_matrix, relative_error
-from polyeit.forward.solid import SolidModel, solve
-from polyeit.geometry.body import InvalidGeometry
-from polyeit.geometry.prism import FINE, build_prism
-from polyeit.geometry.setup import Setup, even_starts
-from polyeit.geometry.solid import Solid
+from polyeit.numerics.forward.model import FiniteElementModel
+from polyeit.numerics.forward.resistance import reading_matrix, relative_error
+from polyeit.numerics.forward.solid import SolidModel, solve
+from polyeit.numerics.geometry.body import InvalidGeometry
+from polyeit.numerics.geometry.prism import FINE, build_prism
+from polyeit.numerics.geometry.setup import Setup, even_starts
+from polyeit.numerics.geometry.solid import Solid
 from polyeit_studies.exact.cylinder import cylinder_resistance
 from polyeit_studies.formulas import FourierOutline
 

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from polyeit.forward import plain
-from polyeit.forward.model import FiniteElementModel
-from polyeit.forward.resistance import relative_error
-from polyeit.forward.selected import SelectedInverse
-from polyeit.forward.updates import Updates
-from polyeit.geometry.setup import Setup, even_starts
+from polyeit.numerics.forward import plain
+from polyeit.numerics.forward.model import FiniteElementModel
+from polyeit.numerics.forward.resistance import relative_error
+from polyeit.numerics.forward.selected import SelectedInverse
+from polyeit.numerics.forward.updates import Updates
+from polyeit.numerics.geometry.setup import Setup, even_starts
 
 SETUP = Setup(splines=5, starts=even_starts(9), rings=7)
 START = np.random.default_rng(0).uniform(-0.5, 0.5, SETUP.size)

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polyeit.common import InputError
-from polyeit.forward.model import FiniteElementModel
-from polyeit.geometry.outline import FULL_TURN, boundary_points, circumference
-from polyeit.geometry.setup import Setup, even_starts
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.common import InputError
+from polyeit.numerics.forward.model import FiniteElementModel
+from polyeit.numerics.geometry.outline import FULL_TURN, boundary_points, circumference
+from polyeit.numerics.geometry.setup import Setup, even_starts
 
 TURN = np.linspace(0, 2 * np.pi, 90, endpoint=False)
 OVAL = np.c_[12 * np.cos(TURN), 9 * np.sin(TURN)]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from polyeit.geometry.cells import Cells
-from polyeit.geometry.outline import boundary_points
+from polyeit.numerics.geometry.cells import Cells
+from polyeit.numerics.geometry.outline import boundary_points
 from polyeit_studies.formulas import FourierOutline
 
 OUTLINE = FourierOutline(10.0, (0.0, 1.0), (0.5,))

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polyeit.geometry.mesh import RESOLUTIONS, build_mesh, signed_areas
-from polyeit.geometry.outline import boundary_points
-from polyeit.geometry.setup import Setup
+from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh, signed_areas
+from polyeit.numerics.geometry.outline import boundary_points
+from polyeit.numerics.geometry.setup import Setup
 
 SETUP = Setup(rings=5)
 

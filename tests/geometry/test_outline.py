@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.interpolate import BSpline
 from scipy.special import ellipe
 
-from polyeit.geometry.outline import SplineOutline, advance, circumference, speed, splines
+from polyeit.numerics.geometry.outline import SplineOutline, advance, circumference, speed, splines
 from polyeit_studies.formulas import FourierOutline
 
 ANGLES = np.linspace(-7, 7, 101)

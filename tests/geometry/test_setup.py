@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polyeit.geometry.body import Frame, InvalidGeometry
-from polyeit.geometry.outline import FULL_TURN, circumference
-from polyeit.geometry.setup import Setup
+from polyeit.numerics.geometry.body import Frame, InvalidGeometry
+from polyeit.numerics.geometry.outline import FULL_TURN, circumference
+from polyeit.numerics.geometry.setup import Setup
 from polyeit_studies.formulas import FourierOutline
 
 SETUP = Setup(rings=2)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polyeit
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.settings.loader import load_settings
 from tests.inverse.test_real_bodies import BELT, TANK, TURN, adjacent, disc, misplaced, squeezed
 
 COARSE = {"conductivity.rings": 7, "fit.probes": 0, "electrodes.width": 1}

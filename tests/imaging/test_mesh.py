@@ -10,11 +10,11 @@ import xarray as xr
 from skfem.io.meshio import to_meshio
 
 import polyeit
-from polyeit.geometry.box import act5_box
-from polyeit.inverse.priors.gaussian import prior_factor
-from polyeit.settings.loader import load_settings
-from polyeit_studies.offline.collocation import collocate
-from polyeit_studies.offline.projection import project
+from polyeit.imaging.offline.collocation import collocate
+from polyeit.imaging.offline.projection import project
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.geometry.box import act5_box
+from polyeit.numerics.inverse.priors.gaussian import prior_factor
 from tests.meshes import SHEET_CENTRES, sheet
 
 SHEET = {

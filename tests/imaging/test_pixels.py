@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import polyeit
-from polyeit.reports.figures import series_figure
+from polyeit.imaging.reports.figures import series_figure
 from tests.imaging.meshed import LOW, SIDES, meshed
 
 ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)

@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import polyeit
-from polyeit.reports.figures import image_figure
+from polyeit.imaging.reports.figures import image_figure
 from tests.imaging.meshed import meshed
 from tests.meshes import SHEET_CENTRES, sheet
 

@@ -13,8 +13,8 @@ from scipy.io import savemat
 import polyeit
 from polyeit.cli import main
 from polyeit.imaging import pipeline
-from polyeit.reports.report import write_report
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.reports.report import write_report
+from polyeit.imaging.settings.loader import load_settings
 from polyeit_studies.phantoms import Bumps, simulate
 
 QUICK = {

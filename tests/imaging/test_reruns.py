@@ -8,7 +8,7 @@ import pytest
 
 import polyeit
 from polyeit.imaging.owned_files import write_owned
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.settings.loader import load_settings
 from polyeit_studies.running.summary import start_summary
 
 SMALL = {"conductivity.rings": 2, "boundary.splines": 4, "electrodes.count": 8}

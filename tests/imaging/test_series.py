@@ -12,7 +12,7 @@ from polyeit.cli import main
 from polyeit.imaging import result_folder
 from polyeit.imaging.changes import breaths_of, ventilation_indices, with_changes
 from polyeit.imaging.frames import one_frame
-from polyeit.reports.figures import curve_figure, image_variables
+from polyeit.imaging.reports.figures import curve_figure, image_variables
 
 SMALL = {
     "boundary.radius": 15,
@@ -90,7 +90,7 @@ def test_a_breathing_chest_leads_its_report_with_the_change(breathing, tmp_path)
 def test_recordings_are_compared_on_one_page_that_says_which_does_not_breathe(
     breathing, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("polyeit.batch._workers", lambda *_: 1)
+    monkeypatch.setattr("polyeit.imaging.batch._workers", lambda *_: 1)
     frames = {"<b>a#": slice(17), "b": slice(8, 25), "still": slice(2)}
     files = [tmp_path / f"{name}.npy" for name in frames]
     for file, part in zip(files, frames.values(), strict=True):
@@ -111,7 +111,7 @@ def first(measurement, count, factor=1):
 
 
 def test_a_returned_series_never_takes_the_next_calls_values(breathing, tmp_path, monkeypatch):
-    monkeypatch.setattr("polyeit.api._report", lambda *_: None)
+    monkeypatch.setattr("polyeit.imaging.api._report", lambda *_: None)
     live = polyeit.Reconstructor(overrides=SMALL | {"fit.max_evaluations": 2})
     short = live(first(breathing, 2), out=tmp_path)
     monkeypatch.setattr(result_folder, "_MOST_HELD", 0)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import polyeit
-from polyeit.inverse.priors.gaussian import reduced_basis
-from polyeit.settings.loader import load_settings
-from polyeit.surrogate.options import ClusterOptions
-from polyeit_studies.offline.collocation import collocate
-from polyeit_studies.offline.projection import project
-from polyeit_studies.offline.reduction import reduce_store
+from polyeit.imaging.offline.collocation import collocate
+from polyeit.imaging.offline.projection import project
+from polyeit.imaging.offline.reduction import reduce_store
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.imaging.settings.offline import ClusterOptions
+from polyeit.numerics.inverse.priors.gaussian import reduced_basis
 
 SMALL = [
     "boundary.radius=[8, 12]",

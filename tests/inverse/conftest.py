@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polyeit.geometry.setup import Setup, even_starts
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.options import FitOptions
+from polyeit.numerics.geometry.setup import Setup, even_starts
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.options import FitOptions
 from polyeit_studies.phantoms import Bumps, simulate
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from polyeit.inverse.anchor import anchored
-from polyeit.surrogate.model import Expansion
-from polyeit.surrogate.polynomial import Quadratic
+from polyeit.imaging.offline.loading import Expansion
+from polyeit.numerics.collocation.polynomial import Quadratic
+from polyeit.numerics.inverse.anchor import anchored
 
 
 @pytest.mark.parametrize("root", [None, np.diag([1.0, 2.0, 3.0]) + 0.3])

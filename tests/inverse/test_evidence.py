@@ -3,11 +3,11 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
-from polyeit.geometry.setup import Setup
-from polyeit.inverse.evidence import Evidence, Scales
-from polyeit.inverse.model_error import Kind, ModelError
-from polyeit.inverse.priors.gaussian import smooth_modes
-from polyeit.inverse.priors.smooth import Field
+from polyeit.numerics.geometry.setup import Setup
+from polyeit.numerics.inverse.evidence import Evidence, Scales
+from polyeit.numerics.inverse.model_error import Kind, ModelError
+from polyeit.numerics.inverse.priors.gaussian import smooth_modes
+from polyeit.numerics.inverse.priors.smooth import Field
 
 
 def test_the_scales_are_those_of_the_greatest_marginal_likelihood():

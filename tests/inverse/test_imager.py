@@ -5,19 +5,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polyeit.common import InputError
-from polyeit.forward import plain
-from polyeit.forward.resistance import relative_error
-from polyeit.geometry.mesh import RESOLUTIONS, build_mesh
-from polyeit.geometry.outline import circumference
-from polyeit.geometry.setup import Setup, even_starts
+from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.simulation import truth_of
-from polyeit.inverse.diagnosis import blind_spots, diagnose
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.options import FitOptions, NoiseOptions, PriorOptions
-from polyeit.measurement.patterns import dipoles
-from polyeit.measurement.recording import Measurement
-from polyeit.settings.keys import Settings
+from polyeit.numerics.common import InputError
+from polyeit.numerics.forward import plain
+from polyeit.numerics.forward.resistance import relative_error
+from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
+from polyeit.numerics.geometry.outline import circumference
+from polyeit.numerics.geometry.setup import Setup, even_starts
+from polyeit.numerics.inverse.diagnosis import blind_spots, diagnose
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.options import FitOptions, NoiseOptions, PriorOptions
+from polyeit.numerics.measurement.patterns import dipoles
+from polyeit.numerics.measurement.recording import Measurement
 from polyeit_studies.phantoms import Solid, Tank, simulate, smooth_phantoms
 from polyeit_studies.scores import errors
 from tests.inverse.conftest import body_of

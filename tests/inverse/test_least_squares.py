@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from polyeit.geometry.body import InvalidGeometry
-from polyeit.inverse.least_squares import minimise
+from polyeit.numerics.geometry.body import InvalidGeometry
+from polyeit.numerics.inverse.least_squares import minimise
 
 
 @pytest.mark.parametrize("shape", [(30, 8), (8, 30)])

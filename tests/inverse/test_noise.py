@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from polyeit.forward.resistance import reading_matrix
-from polyeit.inverse.noise import GAINS, likelihood, seen_part
-from polyeit.inverse.readings import Readings
-from polyeit.measurement.recording import Measurement
+from polyeit.numerics.forward.resistance import reading_matrix
+from polyeit.numerics.inverse.noise import GAINS, likelihood, seen_part
+from polyeit.numerics.inverse.readings import Readings
+from polyeit.numerics.measurement.recording import Measurement
 
 
 def random_patterns(rng, count, currents_rank=11):

@@ -3,8 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polyeit.inverse.options import PriorOptions
-from polyeit.inverse.priors.gaussian import PAPER_PRIOR, level_shift, prior_factor, reduced_basis
+from polyeit.numerics.inverse.options import PriorOptions
+from polyeit.numerics.inverse.priors.gaussian import (
+    PAPER_PRIOR,
+    level_shift,
+    prior_factor,
+    reduced_basis,
+)
 
 
 def test_the_papers_prior_has_the_papers_covariance(small):

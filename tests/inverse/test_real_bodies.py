@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import polyeit
-from polyeit.forward.model import FiniteElementModel
-from polyeit.geometry.setup import Setup
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.posterior.widening import widening
-from polyeit.measurement.patterns import dipoles
+from polyeit.numerics.forward.model import FiniteElementModel
+from polyeit.numerics.geometry.setup import Setup
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.posterior.widening import widening
+from polyeit.numerics.measurement.patterns import dipoles
 from polyeit_studies.phantoms import simulate
 
 TANK = {"boundary.radius": [7, 13], "electrodes.width": 1, "conductivity.rings": 7, "fit.probes": 0}

@@ -8,19 +8,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from polyeit.common import InputError
-from polyeit.geometry.setup import Setup, even_starts
-from polyeit.inverse.estimate import Estimate
-from polyeit.inverse.fit import Fit
-from polyeit.inverse.least_squares import minimise
-from polyeit.inverse.posterior import density
-from polyeit.inverse.posterior.density import Exact, Shear, energies, expand
-from polyeit.inverse.posterior.hamiltonian import Sampler, scattered_start
-from polyeit.inverse.posterior.sampling import advise, diagnose, free_quantities, sample
-from polyeit.inverse.priors.blocks import Independent, Prior
-from polyeit.inverse.problem import Cached, Problem, Restricted, Tape
-from polyeit.surrogate.model import Expansion
-from polyeit.surrogate.polynomial import Quadratic
+from polyeit.imaging.offline.loading import Expansion
+from polyeit.numerics.collocation.polynomial import Quadratic
+from polyeit.numerics.common import InputError
+from polyeit.numerics.geometry.setup import Setup, even_starts
+from polyeit.numerics.inverse.estimate import Estimate
+from polyeit.numerics.inverse.fit import Fit
+from polyeit.numerics.inverse.least_squares import minimise
+from polyeit.numerics.inverse.posterior import density
+from polyeit.numerics.inverse.posterior.density import Exact, Shear, energies, expand
+from polyeit.numerics.inverse.posterior.hamiltonian import Sampler, scattered_start
+from polyeit.numerics.inverse.posterior.sampling import advise, diagnose, free_quantities, sample
+from polyeit.numerics.inverse.priors.blocks import Independent, Prior
+from polyeit.numerics.inverse.problem import Cached, Problem, Restricted, Tape
 
 SETUP = Setup(splines=6, starts=even_starts(4), rings=1)
 SHAPE, SECOND_ELECTRODE = SETUP.materials, SETUP.groups["electrodes"].start + 1

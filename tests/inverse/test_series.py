@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polyeit.common import InputError
-from polyeit.forward import plain
-from polyeit.inverse.images import images
-from polyeit.inverse.options import FitOptions
-from polyeit.inverse.reference import calibrate
-from polyeit.measurement.patterns import dipoles, touching
-from polyeit.measurement.recording import Measurement, Recording
+from polyeit.numerics.common import InputError
+from polyeit.numerics.forward import plain
+from polyeit.numerics.inverse.images import images
+from polyeit.numerics.inverse.options import FitOptions
+from polyeit.numerics.inverse.reference import calibrate
+from polyeit.numerics.measurement.patterns import dipoles, touching
+from polyeit.numerics.measurement.recording import Measurement, Recording
 from polyeit_studies.phantoms import Bumps
 from tests.inverse.conftest import body_of
 

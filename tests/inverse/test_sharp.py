@@ -6,21 +6,21 @@ from functools import cache
 import numpy as np
 import pytest
 
-from polyeit.common import InputError
-from polyeit.forward import plain
-from polyeit.forward.resistance import potentials
-from polyeit.geometry.cells import Cells
-from polyeit.geometry.mesh import RESOLUTIONS, build_mesh
-from polyeit.geometry.setup import Setup, even_starts
-from polyeit.inverse.edges import with_edges
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.options import FitOptions, PriorOptions
-from polyeit.inverse.priors.sharp import LevelSet, islands
-from polyeit.inverse.readings import Readings
-from polyeit.inverse.reference import calibrate
-from polyeit.inverse.series import follow
-from polyeit.measurement.patterns import touching
-from polyeit.measurement.recording import Measurement, Recording
+from polyeit.numerics.common import InputError
+from polyeit.numerics.forward import plain
+from polyeit.numerics.forward.resistance import potentials
+from polyeit.numerics.geometry.cells import Cells
+from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
+from polyeit.numerics.geometry.setup import Setup, even_starts
+from polyeit.numerics.inverse.edges import with_edges
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.options import FitOptions, PriorOptions
+from polyeit.numerics.inverse.priors.sharp import LevelSet, islands
+from polyeit.numerics.inverse.readings import Readings
+from polyeit.numerics.inverse.reference import calibrate
+from polyeit.numerics.inverse.series import follow
+from polyeit.numerics.measurement.patterns import touching
+from polyeit.numerics.measurement.recording import Measurement, Recording
 from polyeit_studies.formulas import FourierOutline
 from polyeit_studies.phantoms import Solid, Tank
 from tests.inverse.conftest import body_of

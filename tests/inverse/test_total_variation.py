@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polyeit.geometry.cells import Cells
-from polyeit.geometry.setup import Setup
-from polyeit.inverse.edges import with_edges
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.options import PriorOptions
-from polyeit.inverse.priors.tv import neighbours
-from polyeit.inverse.reference import calibrate
+from polyeit.numerics.geometry.cells import Cells
+from polyeit.numerics.geometry.setup import Setup
+from polyeit.numerics.inverse.edges import with_edges
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.options import PriorOptions
+from polyeit.numerics.inverse.priors.tv import neighbours
+from polyeit.numerics.inverse.reference import calibrate
 from polyeit_studies.formulas import FourierOutline
 from polyeit_studies.phantoms import Solid, Tank, simulate
 from tests.inverse.conftest import body_of

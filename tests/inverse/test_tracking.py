@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from polyeit.imaging.imagers import imager_for
-from polyeit.inverse import tracking
-from polyeit.inverse.images import images
-from polyeit.inverse.least_squares import minimise
-from polyeit.inverse.options import FitOptions, PriorOptions
-from polyeit.measurement.patterns import involved
-from polyeit.measurement.recording import Recording
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.inverse import tracking
+from polyeit.numerics.inverse.images import images
+from polyeit.numerics.inverse.least_squares import minimise
+from polyeit.numerics.inverse.options import FitOptions, PriorOptions
+from polyeit.numerics.measurement.patterns import involved
+from polyeit.numerics.measurement.recording import Recording
 
 PERIOD = 16
 

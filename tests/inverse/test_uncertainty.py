@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import polyeit
-from polyeit.inverse.options import FitOptions, PriorOptions
-from polyeit.inverse.posterior.error_bars import (
+from polyeit.numerics.inverse.options import FitOptions, PriorOptions
+from polyeit.numerics.inverse.posterior.error_bars import (
     ErrorBars,
     laplace,
     linearisation_error,

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from polyeit.measurement.recording import Measurement
+from polyeit.numerics.measurement.recording import Measurement
 
 
 class Disk:

@@ -5,11 +5,11 @@ import pytest
 from openpyxl import Workbook
 from scipy.io import savemat
 
-from polyeit.common import InputError
-from polyeit.measurement.recording import Measurement
-from polyeit.readers import grid, tables
-from polyeit.readers.options import DataOptions, Request
-from polyeit.readers.read import load, read
+from polyeit.imaging.readers import grid, tables
+from polyeit.imaging.readers.options import DataOptions, Request
+from polyeit.imaging.readers.read import load, read
+from polyeit.numerics.common import InputError
+from polyeit.numerics.measurement.recording import Measurement
 
 ELECTRODES = ["source", "sink", "positive", "negative"]
 GROWTH = np.array([1, 1.2, 1.5])

@@ -3,9 +3,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from polyeit.common import InputError
-from polyeit.readers.options import DataOptions
-from polyeit.readers.read import read
+from polyeit.imaging.readers.options import DataOptions
+from polyeit.imaging.readers.read import read
+from polyeit.numerics.common import InputError
 
 
 @pytest.mark.parametrize("spoil", [np.abs, np.negative, np.positive])

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polyeit.common import InputError
-from polyeit.measurement.patterns import near_drive, on_drive, touching
-from polyeit.measurement.recording import Measurement
-from polyeit.measurement.screening import screened
-from polyeit.readers.options import DataOptions
-from polyeit.readers.read import read
+from polyeit.imaging.readers.options import DataOptions
+from polyeit.imaging.readers.read import read
+from polyeit.numerics.common import InputError
+from polyeit.numerics.measurement.patterns import near_drive, on_drive, touching
+from polyeit.numerics.measurement.recording import Measurement
+from polyeit.numerics.measurement.screening import screened
 
 PATTERNS = [{}, {"driven": True}, {"half": True}, {"drive": 5}, {"drive": 2, "measure": 2}]
 ROUNDINGS = {

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 
-from polyeit.common import InputError
-from polyeit.measurement.screening import screened
-from polyeit.readers.options import DataOptions, Request
-from polyeit.readers.read import load, read, read_raw
+from polyeit.imaging.readers.options import DataOptions, Request
+from polyeit.imaging.readers.read import load, read, read_raw
+from polyeit.numerics.common import InputError
+from polyeit.numerics.measurement.screening import screened
 
 PATIENT = "Ada Example"
 PHASE = np.exp(-1.1j)

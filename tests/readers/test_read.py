@@ -9,10 +9,10 @@ from openpyxl import Workbook
 from scipy import sparse
 from scipy.io import loadmat, savemat
 
-from polyeit.common import InputError
-from polyeit.readers import matfile
-from polyeit.readers.options import DataOptions
-from polyeit.readers.read import read, split_selector
+from polyeit.imaging.readers import matfile
+from polyeit.imaging.readers.options import DataOptions
+from polyeit.imaging.readers.read import read, split_selector
+from polyeit.numerics.common import InputError
 
 ADJACENT = np.eye(16) - np.roll(np.eye(16), 1, axis=0)
 
@@ -222,7 +222,7 @@ def test_files_written_by_matlab_read_as_in_scipy():
 @pytest.mark.parametrize("save", [save_v7, save_v73, save_npz])
 def test_the_limit_applies_to_the_unpacked_size(path, monkeypatch, save):
     for module in "matfile", "limits":
-        monkeypatch.setattr(f"polyeit.readers.{module}.MAX_LOADED_BYTES", 100_000)
+        monkeypatch.setattr(f"polyeit.imaging.readers.{module}.MAX_LOADED_BYTES", 100_000)
     save(path, {"v": np.zeros((208, 1000))})
     with pytest.raises(InputError, match="100,000 bytes unpacked"):
         read(path)

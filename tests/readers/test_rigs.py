@@ -8,10 +8,10 @@ from openpyxl import Workbook
 from scipy.io import savemat
 
 import polyeit
-from polyeit.common import InputError
-from polyeit.readers.options import DataOptions, Request
-from polyeit.readers.read import load, read
-from polyeit.settings.outline import from_file
+from polyeit.imaging.readers.options import DataOptions, Request
+from polyeit.imaging.readers.read import load, read
+from polyeit.imaging.settings.outline import from_file
+from polyeit.numerics.common import InputError
 
 ABMN = ["A", "B", "M", "N"]
 GROWTH = [1, 1.1, 1.25]

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polyeit.measurement.patterns import touching
-from polyeit.measurement.recording import Measurement
-from polyeit.measurement.screening import screened
-from polyeit.readers.read import read
+from polyeit.imaging.readers.read import read
+from polyeit.numerics.measurement.patterns import touching
+from polyeit.numerics.measurement.recording import Measurement
+from polyeit.numerics.measurement.screening import screened
 
 PATTERNS = [{}, {"driven": True}, {"drive": 7}, {"drive": 4, "measure": 4}]
 

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from polyeit.common import InputError
-from polyeit.readers.options import DataOptions, Request
-from polyeit.readers.read import load, read
+from polyeit.imaging.readers.options import DataOptions, Request
+from polyeit.imaging.readers.read import load, read
+from polyeit.numerics.common import InputError
 
 HEADER = ["source", "sink", "positive", "negative", "current_mA", "voltage_V"]
 

@@ -1,7 +1,7 @@
 import pytest
 
-from polyeit.common import InputError
-from polyeit.readers.text import read_text
+from polyeit.imaging.readers.text import read_text
+from polyeit.numerics.common import InputError
 
 TEXT = "# Tank für 5 µA\nradius: 14\n"
 

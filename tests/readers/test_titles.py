@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polyeit.common import InputError
-from polyeit.readers.read import read
+from polyeit.imaging.readers.read import read
+from polyeit.numerics.common import InputError
 
 HARMLESS = """\
 Cucumber in a bucket

@@ -12,9 +12,9 @@ import pytest
 import xarray as xr
 
 import polyeit
-from polyeit.surrogate.model import load_surrogate, stored_settings
-from polyeit.surrogate.store import Store
-from polyeit_studies.offline.collocation import recipe_of
+from polyeit.imaging.offline.collocation import recipe_of
+from polyeit.imaging.offline.loading import load_surrogate, stored_settings
+from polyeit.imaging.offline.store import Store
 from polyeit_studies.running.plan import Plan
 from polyeit_studies.running.summary import has_settings
 

@@ -13,8 +13,8 @@ from skfem.io.meshio import to_meshio
 
 import polyeit
 from polyeit.cli import main
-from polyeit.readers import meshes
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.readers import meshes
+from polyeit.imaging.settings.loader import load_settings
 from tests.meshes import SHEET_CENTRES, cylinder, disk, sheet
 
 DISK = disk(3)

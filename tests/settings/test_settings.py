@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polyeit.common import InputError
-from polyeit.geometry.setup import Setup
-from polyeit.settings.bundled import PARAMS
-from polyeit.settings.loader import fields, load_settings
+from polyeit.imaging.settings.bundled import PARAMS
+from polyeit.imaging.settings.loader import fields, load_settings
+from polyeit.numerics.common import InputError
+from polyeit.numerics.geometry.setup import Setup
 
 CLEAN = """# In kΩ·cm², roughly.
 name: café

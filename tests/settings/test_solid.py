@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from polyeit.common import InputError
-from polyeit.geometry.solid import Solid
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.common import InputError
+from polyeit.numerics.geometry.solid import Solid
 
 SOLID = ["boundary.height=30", "electrodes.count=16"]
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from polyeit.common import InputError
+from polyeit.numerics.common import InputError
 from polyeit_studies import datasets
 
 MEMBERS = {

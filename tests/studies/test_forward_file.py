@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from polyeit.cli import main
-from polyeit.forward.resistance import potentials, relative_error
+from polyeit.numerics.forward.resistance import potentials, relative_error
 from polyeit_studies.exact.disk import disk_resistance
 
 STARTS, CONTACTS = np.array([0.2, 1.5, 3.0, 5.0]), np.array([0.3, 0.5, 0.7, 1.0])

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import polyeit
-from polyeit.geometry.setup import Setup, even_starts
-from polyeit.inverse.priors.gaussian import prior_factor
-from polyeit.settings.loader import load_settings
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.geometry.setup import Setup, even_starts
+from polyeit.numerics.inverse.priors.gaussian import prior_factor
 from polyeit_studies.cases import smooth_method
 from polyeit_studies.forward_file import solve_file
 from polyeit_studies.phantoms import Bumps, simulate

@@ -14,15 +14,15 @@ import pytest
 from skfem.io.meshio import to_meshio
 
 from polyeit.cli import main
-from polyeit.common import InputError
-from polyeit.forward.model import FiniteElementModel
+from polyeit.imaging.offline.sizes import storage_bytes
+from polyeit.imaging.offline.store import Recipe
+from polyeit.imaging.offline.writing import WritableStore
 from polyeit.imaging.owned_files import locked, owned, write_owned
-from polyeit.settings.bundled import NOTEBOOKS
-from polyeit.settings.loader import load_settings
-from polyeit.surrogate.store import Recipe
+from polyeit.imaging.settings.bundled import NOTEBOOKS
+from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.common import InputError
+from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit_studies.datasets import data_folder
-from polyeit_studies.offline.sizes import storage_bytes
-from polyeit_studies.offline.writing import WritableStore
 from polyeit_studies.running import runner
 from polyeit_studies.running.summary import has_settings, start_summary
 from polyeit_studies.study import Study, open_study
@@ -112,7 +112,7 @@ print("a bar", file=sys.__stderr__)""",
         ("1 / 0", 1, "failed: ZeroDivisionError"),
         ("import os; os._exit(1)", 1, "failed: Kernel died"),
         (
-            "from polyeit.common import InputError\n"
+            "from polyeit.numerics.common import InputError\n"
             "class Damaged(InputError): pass\nraise Damaged('a bad store')",
             2,
             "stopped: a bad store\n",

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import polyeit
-from polyeit.geometry.outline import circumference
-from polyeit.geometry.setup import Setup
-from polyeit.reports.section import electrodes_of
+from polyeit.imaging.reports.section import electrodes_of
+from polyeit.numerics.geometry.outline import circumference
+from polyeit.numerics.geometry.setup import Setup
 from polyeit_studies import cases, scores
 from polyeit_studies.figures.comparisons import with_photo
 from polyeit_studies.forward_file import solve_file

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from polyeit_studies.offline.collocation import collocate, node_chunks
-from polyeit_studies.offline.writing import WritableStore
+from polyeit.imaging.offline.collocation import collocate, node_chunks
+from polyeit.imaging.offline.writing import WritableStore
 from polyeit_studies.study import Study
 from polyeit_studies.surrogate_checks import check_nodes, require_exact, tolerance
 

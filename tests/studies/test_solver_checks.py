@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from polyeit.forward import plain
-from polyeit.geometry.mesh import RESOLUTIONS, build_mesh
-from polyeit.geometry.outline import FULL_TURN, SplineOutline, splines
-from polyeit.geometry.setup import Setup
+from polyeit.numerics.forward import plain
+from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
+from polyeit.numerics.geometry.outline import FULL_TURN, SplineOutline, splines
+from polyeit.numerics.geometry.setup import Setup
 from polyeit_studies import solver_checks as checks
 
 SETUP = Setup(rings=3)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from nbformat.v4 import new_code_cell, new_output
 
-from polyeit.reports.style import subplots
+from polyeit.imaging.reports.style import subplots
 from polyeit_studies import study as notebook
 from polyeit_studies.datasets import SETS
 from polyeit_studies.running.contents import stages

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyeit.common import Array
+from polyeit.numerics.common import Array
 
 _FEWEST_FRAMES, _FEWEST_BREATHS = 12, 3  # in a recording; in a rhythm
 _BANDS = (1.1, 1.3)  # a band reaches these factors to each side: for even breaths, and uneven

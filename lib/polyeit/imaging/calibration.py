@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polyeit.common import InputError
-from polyeit.forward.elements import nominal_transfer
-from polyeit.inverse.diagnosis import diagnose
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.readings import level, reciprocity_error, sizes
-from polyeit.inverse.reference import Reference, calibrate, mean_frame
-from polyeit.measurement.recording import Measurement, Recording
-from polyeit.measurement.screening import screened
+from polyeit.numerics.common import InputError
+from polyeit.numerics.forward.elements import nominal_transfer
+from polyeit.numerics.inverse.diagnosis import diagnose
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.readings import level, reciprocity_error, sizes
+from polyeit.numerics.inverse.reference import Reference, calibrate, mean_frame
+from polyeit.numerics.measurement.recording import Measurement, Recording
+from polyeit.numerics.measurement.screening import screened
 
 OWN_MEAN = "No reference was given, so changes are from the recording's own mean."
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polyeit.common import Array, jsonable
 from polyeit.imaging.breathing import Breaths, NoBreathing, find_breaths
 from polyeit.imaging.frames import blocks, log_changes, one_frame
 from polyeit.imaging.pixels import pixels
+from polyeit.numerics.common import Array, jsonable
 
 # Air only lowers conductivity. A solid that goes to and fro raises it as much as it lowers it.
 _LEAST_FALL = 0.65

@@ -12,14 +12,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from polyeit.common import Array, InputError
 from polyeit.imaging.imagers import imager_for
-from polyeit.inverse.estimate import Estimate
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.priors.blocks import Prior
-from polyeit.inverse.problem import as_real
-from polyeit.progress import progress
-from polyeit.settings.keys import Settings
+from polyeit.imaging.progress import progress
+from polyeit.imaging.settings.keys import Settings
+from polyeit.numerics.common import Array, InputError
+from polyeit.numerics.inverse.estimate import Estimate
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.priors.blocks import Prior
+from polyeit.numerics.inverse.problem import as_real
 
 COMPLEX = "conductivity.complex"
 

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from polyeit.common import Array
-from polyeit.geometry.cells import Cells
-from polyeit.geometry.outline import plane
+from polyeit.numerics.common import Array
+from polyeit.numerics.geometry.cells import Cells
+from polyeit.numerics.geometry.outline import plane
 
 _ARC = 5  # points along each of a polar cell's two arcs
 _ROUNDING = 1e-9  # cm

@@ -1,7 +1,7 @@
 """Which jobs will be very long, and what would make a job quick."""
 
-from polyeit.geometry.domain import Domain
-from polyeit.settings.keys import Settings
+from polyeit.imaging.settings.keys import Settings
+from polyeit.numerics.geometry.domain import Domain
 
 # Entries in the Jacobian of R. The bundled `solid` has 1.8 million, and an image takes about half
 # a minute; 64 electrodes on 40 layers have 78 million.

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from polyeit.common import Array, InputError
+from polyeit.numerics.common import Array, InputError
 
 BLOCK = 256
 """Frames that are held in memory at once, and that make one chunk of a store."""

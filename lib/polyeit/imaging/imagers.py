@@ -1,13 +1,15 @@
 """From settings to what fits a frame under them."""
 
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.priors.gaussian import prior_factor, reduced_basis
-from polyeit.settings.keys import Settings
-from polyeit.surrogate.model import Surrogate, load_surrogate
+from polyeit.imaging.offline.loading import Surrogate, load_surrogate
+from polyeit.imaging.settings.keys import Settings
+from polyeit.numerics.collocation.expansion import Expansion
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.priors.gaussian import prior_factor, reduced_basis
 
 _TAPE_TOLERANCE = 0.005  # of the circumference
 
@@ -22,7 +24,7 @@ def imager_for(settings: Settings, surrogate: Surrogate | None = None) -> Imager
         settings.fit,
         settings.thickness,
         (tape, tolerance or _TAPE_TOLERANCE * tape) if tape else None,
-        surrogate,
+        cast(Expansion, surrogate),
         bool(settings.conductivity.complex),
         settings.conductivity.range if ranged else Imager.plausible_conductivity,
     )

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polyeit.forward.resistance import reading_matrix
-from polyeit.inverse.noise import ASSUMED_NOISE
-from polyeit.inverse.readings import reciprocity_error, sizes
-from polyeit.measurement.patterns import common_phase
-from polyeit.measurement.recording import Measurement, Recording
-from polyeit.readers.options import Request
-from polyeit.readers.read import load
-from polyeit.settings.keys import Settings
+from polyeit.imaging.readers.options import Request
+from polyeit.imaging.readers.read import load
+from polyeit.imaging.settings.keys import Settings
+from polyeit.numerics.forward.resistance import reading_matrix
+from polyeit.numerics.inverse.noise import ASSUMED_NOISE
+from polyeit.numerics.inverse.readings import reciprocity_error, sizes
+from polyeit.numerics.measurement.patterns import common_phase
+from polyeit.numerics.measurement.recording import Measurement, Recording
 
 Data = str | Path | Measurement | ArrayLike
 """A file (`file.mat:name` picks a variable), a Measurement, or bare frames as an array."""

@@ -18,8 +18,8 @@ from pathlib import Path
 import psutil
 from filelock import FileLock, Timeout
 
-from polyeit.common import InputError
-from polyeit.progress import say
+from polyeit.imaging.progress import say
+from polyeit.numerics.common import InputError
 
 _LIST = ".polyeit-files"
 _LOCK = ".polyeit-lock"

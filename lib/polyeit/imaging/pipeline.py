@@ -10,8 +10,6 @@ from typing import Protocol
 import numpy as np
 import xarray as xr
 
-from polyeit.common import Finding, InputError, jsonable
-from polyeit.geometry.body import Frame
 from polyeit.imaging import variables
 from polyeit.imaging.calibration import Calibration, calibration_for
 from polyeit.imaging.changes import with_changes
@@ -19,14 +17,16 @@ from polyeit.imaging.choices import Choices, Review, chosen_values, is_deep, not
 from polyeit.imaging.claims import Claims, Scale
 from polyeit.imaging.frames import BLOCK
 from polyeit.imaging.imagers import imager_for
+from polyeit.imaging.offline.loading import Surrogate
+from polyeit.imaging.progress import progress
+from polyeit.imaging.settings.keys import MOST_SAMPLES, Settings
 from polyeit.imaging.summary import figures, provenance
-from polyeit.inverse.estimate import Estimate
-from polyeit.inverse.imager import BODILY_PHASES, Imager
-from polyeit.inverse.images import Image, images
-from polyeit.measurement.recording import Recording
-from polyeit.progress import progress
-from polyeit.settings.keys import MOST_SAMPLES, Settings
-from polyeit.surrogate.model import Surrogate
+from polyeit.numerics.common import Finding, InputError, jsonable
+from polyeit.numerics.geometry.body import Frame
+from polyeit.numerics.inverse.estimate import Estimate
+from polyeit.numerics.inverse.imager import BODILY_PHASES, Imager
+from polyeit.numerics.inverse.images import Image, images
+from polyeit.numerics.measurement.recording import Recording
 
 
 class Frames(Protocol):
@@ -98,7 +98,9 @@ class Pipeline:
         reference = calibration.reference
         frames = images(self.imager, calibration.applied(recording), reference, rng, reviewed)
         last, found = self._follow(frames, count, sink, claims)
-        last = last.sampled(samples, rng) if samples else last
+        if samples:
+            with progress(total=1, description="Sampling") as bar:
+                last = last.sampled(samples, rng, lambda share: bar.update(share - bar.done))
         found += last.chains.warnings if last.chains else []
 
         values = variables.contents(last) | variables.geometry(last, self._frame)
@@ -107,7 +109,7 @@ class Pipeline:
         notes = [*recording.notes, *calibration.notes, *notes_on(review.made)]
         summary = {
             "source": source,
-            "model": _describe(self.imager.surrogate),
+            "model": _describe(self.surrogate if self.imager.surrogate else None),
             "warnings": [*dict.fromkeys(doubts)],
             "notes": [*notes, *self._notes(recording, samples)],
             "frames": count,

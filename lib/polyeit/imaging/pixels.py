@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from polyeit.common import Array, InputError
 from polyeit.imaging.drawing import cut, drawing_of, layer_edges
 from polyeit.imaging.frames import blocks, cell_variables, log_changes, one_frame, rows
+from polyeit.numerics.common import Array, InputError
 
 SIZE, _LARGEST, _MOST_VALUES = 32, 1024, 2**29
 _OUTSIDE = -1

@@ -16,13 +16,13 @@ import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore, WrapperStore
 
-from polyeit.common import InputError
 from polyeit.imaging.changes import is_chest
 from polyeit.imaging.frames import BLOCK, one_frame
 from polyeit.imaging.owned_files import latest, replacing
 from polyeit.imaging.pixels import write_pixels
+from polyeit.imaging.schema import same_settings
 from polyeit.imaging.vtu import write_vtu
-from polyeit.schema import same_settings
+from polyeit.numerics.common import InputError
 
 STORE, GRID, SUMMARY, REPORT = "result.zarr", "result.vtu", "summary.json", "report.html"
 PIXELS = "pixels.npy"

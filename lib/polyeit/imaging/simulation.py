@@ -9,32 +9,32 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from polyeit.common import Array, InputError
-from polyeit.forward import plain, solid
-from polyeit.forward.resistance import potentials
-from polyeit.forward.simplices import SimplexModel
-from polyeit.geometry.belt import belt_angles
-from polyeit.geometry.body import Body, Frame, InvalidGeometry
-from polyeit.geometry.cells import Cells
-from polyeit.geometry.mesh import RESOLUTIONS, build_mesh
-from polyeit.geometry.meshed import Meshed
-from polyeit.geometry.outline import (
+from polyeit.imaging.progress import progress
+from polyeit.imaging.readers.limits import naming
+from polyeit.imaging.settings.keys import Settings
+from polyeit.imaging.settings.loader import Overrides, load_settings
+from polyeit.imaging.settings.outline import MOST_POINTS
+from polyeit.imaging.variables import Values, as_dataset, mesh_places, places
+from polyeit.numerics.common import Array, InputError
+from polyeit.numerics.forward import plain, solid
+from polyeit.numerics.forward.resistance import potentials
+from polyeit.numerics.forward.simplices import SimplexModel
+from polyeit.numerics.geometry.belt import belt_angles
+from polyeit.numerics.geometry.body import Body, Frame, InvalidGeometry
+from polyeit.numerics.geometry.cells import Cells
+from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
+from polyeit.numerics.geometry.meshed import Meshed
+from polyeit.numerics.geometry.outline import (
     FULL_TURN,
     Outline,
     advance,
     speed,
 )
-from polyeit.geometry.prism import WORKING
-from polyeit.geometry.setup import Setup
-from polyeit.geometry.solid import Solid, SolidBody
-from polyeit.geometry.tracing import centred, traced
-from polyeit.imaging.variables import Values, as_dataset, mesh_places, places
-from polyeit.measurement.recording import Measurement
-from polyeit.progress import progress
-from polyeit.readers.limits import naming
-from polyeit.settings.keys import Settings
-from polyeit.settings.loader import Overrides, load_settings
-from polyeit.settings.outline import MOST_POINTS
+from polyeit.numerics.geometry.prism import WORKING
+from polyeit.numerics.geometry.setup import Setup
+from polyeit.numerics.geometry.solid import Solid, SolidBody
+from polyeit.numerics.geometry.tracing import centred, traced
+from polyeit.numerics.measurement.recording import Measurement
 
 ByElectrode = ArrayLike | Mapping[int, complex] | None
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from polyeit.imaging.schema import format_of, settings_record
+from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.variables import Values
-from polyeit.inverse.imager import Imager
-from polyeit.inverse.images import Image
-from polyeit.inverse.posterior.error_bars import PROBABILITY
-from polyeit.inverse.priors.smooth import Field
-from polyeit.schema import format_of, settings_record
-from polyeit.settings.keys import Settings
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.images import Image
+from polyeit.numerics.inverse.posterior.error_bars import PROBABILITY
+from polyeit.numerics.inverse.priors.smooth import Field
 
 
 def provenance(settings: Settings, stated: list[str]) -> dict[str, Any]:

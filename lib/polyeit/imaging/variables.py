@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polyeit.common import Array
-from polyeit.geometry.body import Body, Frame
-from polyeit.geometry.cells import Cells
-from polyeit.geometry.meshed import Meshed
-from polyeit.geometry.outline import FULL_TURN, boundary_points, circumference
-from polyeit.geometry.setup import Setup
-from polyeit.geometry.solid import SolidBody
-from polyeit.inverse.images import Image
-from polyeit.inverse.posterior.error_bars import PROBABILITY, quantities
+from polyeit.numerics.common import Array
+from polyeit.numerics.geometry.body import Body, Frame
+from polyeit.numerics.geometry.cells import Cells
+from polyeit.numerics.geometry.meshed import Meshed
+from polyeit.numerics.geometry.outline import FULL_TURN, boundary_points, circumference
+from polyeit.numerics.geometry.setup import Setup
+from polyeit.numerics.geometry.solid import SolidBody
+from polyeit.numerics.inverse.images import Image
+from polyeit.numerics.inverse.posterior.error_bars import PROBABILITY, quantities
 
 Values = dict[str, Any]
 

@@ -1,0 +1,210 @@
+"""The Python interface: measurements in, an xarray Dataset out."""
+
+import os
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import ThreadpoolController
+
+from polyeit.imaging.choices import COMPLEX, Choice, Reconsidered
+from polyeit.imaging.effort import is_very_long, remedies
+from polyeit.imaging.imagers import surrogate_for
+from polyeit.imaging.inputs import Data, recording_of
+from polyeit.imaging.offline.loading import Surrogate, stored_settings
+from polyeit.imaging.pipeline import Pipeline, check_samples
+from polyeit.imaging.progress import progress
+from polyeit.imaging.readers.read import split_selector
+from polyeit.imaging.result_folder import stored_series, writing
+from polyeit.imaging.settings.keys import Settings
+from polyeit.imaging.settings.loader import Overrides, load_settings
+from polyeit.imaging.summary import provenance
+from polyeit.numerics.common import ImpossibleGeometry, InputError, WrongElectrodeCount
+from polyeit.numerics.measurement.recording import Measurement, Recording
+
+
+def read(
+    file: str | Path, *, params: str | Path | None = None, overrides: Overrides = ()
+) -> Measurement:
+    """The readings in a file or a device's folder, in mA and V, with every frame.
+
+    `voltages` is (readings,) for one frame and (frames, readings) for more. `notes` says what
+    was inferred, and `times` and `frequency` are the file's, or None.
+    """
+    settings = load_settings(params, overrides)
+    with progress(description="Reading"):
+        return recording_of(file, settings, settings.electrode_count_given).whole()
+
+
+def reconstruct(
+    data: Data,
+    *,
+    params: str | Path | None = None,
+    overrides: Overrides = (),
+    surrogate: str | Path | None = None,
+    reference: Data | None = None,
+    samples: int = 0,
+    out: str | Path | None = None,
+) -> xr.Dataset:
+    """Image a frame or a series. Read the result's `warnings` attribute before trusting it.
+
+    params: a settings file or the name of a bundled one. overrides: {"electrodes.width": 2.5}.
+    surrogate: a study's surrogate.zarr; without one, the fit uses finite elements.
+    reference: calibrates the device and the geometry, and adds the change from it.
+    samples: draws from the posterior. out: a folder for the tables, the store and the report.
+    Raises InputError for a fault in the data or the settings.
+    """
+    loaded = Reconstructor(
+        params=params, overrides=overrides, surrogate=surrogate, reference=reference
+    )
+    return loaded(data, samples=samples, out=out)
+
+
+class Reconstructor:
+    """`reconstruct` for many inputs: the model is loaded and the reference fitted only once."""
+
+    def __init__(
+        self,
+        *,
+        params: str | Path | None = None,
+        overrides: Overrides = (),
+        surrogate: str | Path | Surrogate | None = None,
+        reference: Data | None = None,
+    ) -> None:
+        with progress(description="Loading"):
+            self.settings, self._surrogate = settings_and_surrogate(params, overrides, surrogate)
+            self._reference = None if reference is None else self._read(reference)
+        self._reference_data = reference
+        self._origins = () if reference is None else source_of(reference, self.settings)[1:]
+        self._pipelines: dict[tuple[int, bool], Pipeline] = {}
+        self._threads = ThreadpoolController()
+
+    def __call__(
+        self, data: Data, *, samples: int = 0, out: str | Path | None = None
+    ) -> xr.Dataset:
+        """Image one input. With `out`, a long series is read from disk as it is asked for."""
+        check_samples(samples)
+        source, origin = source_of(data, self.settings)
+        # The matrices are small, so more threads only get in each other's way.
+        with self._threads.limit(limits=1), progress(description=Path(source).name) as work:
+            recording = self._read(data)
+            if self._reference and _is_complex(self._reference) and recording.has_phase:
+                recording = recording if _is_complex(recording) else self._read(data, phases=True)
+            try:
+                pipeline = self._pipeline(recording)
+                work.advice = remedies(pipeline.settings, bool(self._surrogate), samples)
+                if is_very_long(pipeline.imager.setup, bool(self._surrogate), samples):
+                    work.advise()
+                while True:
+                    try:
+                        return _run(
+                            pipeline, recording, (source, origin, *self._origins), samples, out
+                        )
+                    except Reconsidered as verdict:
+                        asked = verdict.choices.get(COMPLEX)
+                        if asked and asked.value != _is_complex(recording):
+                            recording = self._read(data, asked.value)
+                            pipeline = self._pipeline(recording)
+                        pipeline = pipeline.revised(verdict.choices)
+            except InputError as fault:
+                name = data if isinstance(data, str | PathLike) else source
+                raise InputError(f"{name}: {fault}") from None
+
+    def _read(self, data: Data, phases: bool | None = None) -> Recording:
+        count = self.settings.electrode_count_given
+        if self._surrogate:
+            count = count or self._surrogate.setup.electrodes
+        try:
+            return recording_of(data, self.settings, count, phases)
+        except WrongElectrodeCount as fault:
+            if self._surrogate and count == self._surrogate.setup.electrodes:
+                raise InputError(f"{fault}; the surrogate is for {count} electrodes") from None
+            if self.settings.mesh:
+                raise InputError(
+                    str(fault).replace("electrodes.count is", "the mesh has")
+                ) from None
+            raise
+
+    def _pipeline(self, recording: Recording) -> Pipeline:
+        """One for each count of electrodes, real or complex. The reference follows the data."""
+        key = electrodes, phases = recording.first.electrodes, _is_complex(recording)
+        asked = self.settings.conductivity.complex
+        if asked and not np.nan_to_num(recording.first.voltages.imag).any():
+            raise InputError("its readings have no phase; set conductivity.complex to false")
+        if key not in self._pipelines:
+            reference, choices = self._reference, {}
+            if self._reference_data is not None and reference and _is_complex(reference) != phases:
+                reference = self._read(self._reference_data, phases)
+            if phases and not asked:
+                choices[COMPLEX] = Choice(True, None, changes_default=True)
+            self._pipelines[key] = Pipeline(
+                self.settings, electrodes, self._surrogate, reference, choices
+            )
+        return self._pipelines[key]
+
+
+def _is_complex(recording: Recording) -> bool:
+    return bool(np.iscomplexobj(recording.first.voltages))
+
+
+def _run(
+    pipeline: Pipeline,
+    recording: Recording,
+    names: tuple[str, ...],
+    samples: int,
+    out: str | Path | None,
+) -> xr.Dataset:
+    """names: those of `source_of`, and then the origin of any reference."""
+    if out is None:
+        return pipeline.run(recording, names[0], samples)
+    unfinished = provenance(pipeline.settings, pipeline.given.stated)
+    with writing(Path(out), unfinished, *names[1:]) as writer:
+        result = pipeline.run(recording, names[0], samples, writer)
+        with progress(description="writing"):
+            writer.finish(result)
+            _report(writer.folder, result)
+    return stored_series(Path(out)) if "frame" in result.dims else result
+
+
+def settings_and_surrogate(
+    params: str | Path | None, overrides: Overrides, surrogate: str | Path | Surrogate | None
+) -> tuple[Settings, Surrogate | None]:
+    """The settings, laid over those of a stored surrogate, and that surrogate."""
+    if not isinstance(params, str | PathLike | None):
+        raise InputError("params is a file or a bundled name; give single settings as overrides")
+    if isinstance(surrogate, Surrogate):
+        return load_settings(params, overrides or ()), surrogate
+    if not surrogate:
+        return load_settings(params, overrides or ()), None
+    try:
+        settings = load_settings(params, overrides or (), stored_settings(surrogate))
+    except ImpossibleGeometry as fault:
+        raise InputError(f"the settings do not suit the surrogate: {fault}") from None
+    return settings, surrogate_for(surrogate, settings)
+
+
+def _report(folder: Path, result: xr.Dataset) -> None:
+    # Imported here, so that a caller who wants only numbers never waits for matplotlib.
+    from polyeit.imaging.reports.report import write_report
+
+    write_report(folder, result)
+
+
+def source_of(data: Data, settings: Settings) -> tuple[str, str]:
+    """What a result calls its input, and the absolute path that tells it from a namesake.
+
+    Results are shared, so the first holds no folder outside the working one.
+    """
+    if not isinstance(data, str | PathLike):
+        return "the array", "the array"
+    file, variable = split_selector(Path(data))
+    variable = variable or settings.data.variable
+    within = file.name and not file.anchor and ".." not in file.parts
+    shown = file if within else Path(os.path.normpath(file.absolute())).name
+    # A name that is not valid text could not be written into the summary.
+    source, origin = (
+        (f"{path}:{variable}" if variable else str(path)).encode(errors="backslashreplace").decode()
+        for path in (shown, os.path.realpath(file))
+    )
+    return source, origin

@@ -1,0 +1,134 @@
+"""`polyeit.Model`: the forward model and its Jacobian, for a user's own optimiser or sampler."""
+
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from polyeit.imaging.api import settings_and_surrogate
+from polyeit.imaging.progress import progress
+from polyeit.imaging.settings.loader import Overrides
+from polyeit.imaging.simulation import truth_at
+from polyeit.numerics.collocation.logarithm import square_root
+from polyeit.numerics.common import Array, InputError
+from polyeit.numerics.forward.elements import finite_elements
+from polyeit.numerics.forward.resistance import (
+    ForwardModel,
+    mean_free_basis,
+    reading_matrix,
+    unpack,
+)
+from polyeit.numerics.geometry.body import InvalidGeometry
+from polyeit.numerics.inverse.priors.gaussian import prior_factor
+from polyeit.numerics.measurement.recording import Measurement
+
+
+class Model:
+    """The map from a parameter vector y to voltages, on finite elements or on a surrogate.
+
+    The arguments are those of `reconstruct`. y = 0 is the expected body, and −½ ≤ y ≤ ½ spans the
+    settings' ranges. size: of y. groups: where each kind of unknown lies in y, as slices by name.
+    """
+
+    def __init__(
+        self,
+        params: str | Path | None = None,
+        overrides: Overrides = (),
+        surrogate: str | Path | None = None,
+    ) -> None:
+        self._settings, self._surrogate = settings_and_surrogate(params, overrides, surrogate)
+        self._setup = self._settings.setup
+        if self._surrogate and self._surrogate.setup != self._setup:
+            raise InputError(
+                "the settings describe another body than the surrogate does; leave the surrogate "
+                "out, or build one for this body"
+            )
+        self.size: int = self._setup.size
+        self.groups: dict[str, slice] = dict(self._setup.groups)
+
+    @cached_property
+    def prior_factor(self) -> Array:
+        """L (size, n), such that y = L x is a draw from the prior if x is standard normal."""
+        return prior_factor(self._setup, self._settings.prior).copy()
+
+    def predict(self, y: ArrayLike, measurement: Measurement) -> Array:
+        """Voltages (..., readings) in V under the measurement's patterns, for y (..., size).
+
+        They are NaN where y is no body, as when its electrodes overlap.
+        """
+        points, basis = self._checked(y, batch=True), mean_free_basis(self._setup.electrodes)
+        drive, sense = (patterns @ basis for patterns in self._patterns(measurement))
+        matrices = unpack(self._resistances(points.reshape(-1, self.size)))
+        voltages = [(drive @ matrix * sense).sum(axis=1) for matrix in matrices]
+        return np.reshape(voltages, (*points.shape[:-1], len(drive)))
+
+    def jacobian(self, y: ArrayLike, measurement: Measurement) -> Array:
+        """The derivatives (readings, size) of `predict` at one y."""
+        point, matrix = self._checked(y), reading_matrix(*self._patterns(measurement))
+        try:
+            return matrix @ self._forward.linearise(point)[1]
+        except InvalidGeometry as fault:
+            raise InputError(f"y is no body: {fault}") from None
+
+    def body(self, y: ArrayLike) -> xr.Dataset:
+        """The cells, electrodes and shape at one y, named as in a result, for `plot` to draw."""
+        return truth_at(self._checked(y), self._settings)
+
+    @cached_property
+    def _forward(self) -> ForwardModel:
+        return self._surrogate or finite_elements(self._setup)
+
+    @cached_property
+    def _refinement(self) -> Array:
+        """T (M, M), such that T R Tᵀ is the fine mesh's R at y = 0, and near it elsewhere.
+
+        A factor suits better than an added difference, as a mesh's error scales with R.
+        """
+        elements, zero = finite_elements(self._setup), np.zeros(self.size)
+        coarse, fine = map(square_root, (elements.resistance(zero), elements.fine_resistance(zero)))
+        basis = mean_free_basis(self._setup.electrodes)
+        return basis @ fine @ np.linalg.solve(coarse, basis.T)
+
+    def _resistances(self, points: Array) -> Array:
+        """Packed R (count, entries)."""
+        count = self._setup.electrodes
+        found = np.full((len(points), count * (count - 1) // 2), np.nan, points.dtype)
+        if self._surrogate:
+            # A polynomial has a value anywhere, so it cannot tell a body from none.
+            if (valid := self._setup.admits(points[:, self._setup.materials :].real)).any():
+                found[valid] = self._surrogate.resistance(points[valid])
+            return found
+        for row, point in progress(zip(found, points, strict=True), len(points), "Solving"):
+            with suppress(InvalidGeometry):
+                row[:] = self._forward.resistance(point)
+        return found
+
+    def _checked(self, y: ArrayLike, batch: bool = False) -> Array:
+        points = np.asarray(y)
+        if (points.shape[-1:] if batch else points.shape) != (self.size,):
+            expected = f"({self.size},)" + f" or (count, {self.size})" * batch
+            raise InputError(f"y has the shape {points.shape}; expected {expected}")
+        if points.dtype.kind not in "iufc" or not np.isfinite(points).all():
+            raise InputError("y should hold finite numbers")
+        return points.astype(np.result_type(points, float))
+
+    def _patterns(self, measurement: Measurement) -> tuple[Array, Array]:
+        """Currents, per cm of a plane body's height, and measures (readings, electrodes).
+
+        Both are multiplied by T, which is the same as correcting every R.
+        """
+        if not isinstance(measurement, Measurement):
+            raise InputError("measurement should be a Measurement, as polyeit.read returns")
+        currents, measures = np.asarray(measurement.currents), np.asarray(measurement.measures)
+        count = self._setup.electrodes
+        if currents.shape != measures.shape or currents.shape[1:] != (count,):
+            raise InputError(
+                f"the measurement's patterns have the shapes {currents.shape} and "
+                f"{measures.shape}, but the model has {count} electrodes (electrodes.count)"
+            )
+        if np.any(np.abs(currents.sum(axis=1)) > 1e-3 * np.abs(currents).sum(axis=1)):
+            raise InputError("each row of the measurement's currents should sum to zero")
+        return currents / self._settings.thickness @ self._refinement, measures @ self._refinement

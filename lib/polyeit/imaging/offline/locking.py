@@ -1,0 +1,104 @@
+"""Taking a store for one run, without harm to whatever is already in its place."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+import fsspec
+from filelock import FileLock, Timeout
+
+from polyeit.imaging.offline.store import Recipe
+from polyeit.imaging.offline.writing import WritableStore
+from polyeit.numerics.common import InputError
+
+Say = Callable[[str], object]
+"""Receives the sentences that tell the user what was reused, and why work is done again."""
+
+_HALF_WRITTEN = f"*.{'[0-9a-f]' * 32}.partial"
+
+
+@contextmanager
+def locked(store: WritableStore) -> Iterator[None]:
+    """Keep other runs out. A URL needs no lock: runs that may share it write the same bytes."""
+    if not isinstance(store.location, Path):
+        yield
+        return
+    lock = FileLock(store.location.with_name(f".{store.location.name}.lock"), timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another run is writing {store}. Wait for it to end.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write beside {store}: {error.strerror}.") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def claimed(store: WritableStore, recipe: Recipe, say: Say) -> Iterator[bool]:
+    """Hold a store for this recipe, and yield whether it is new."""
+    with locked(store):
+        if not _vacant(store) and (found := _owner(store)).fingerprint != recipe.fingerprint:
+            _set_aside(store, found, recipe, say)
+        if isinstance(store.location, Path):
+            earlier = _aside(store.location, recipe)
+            if earlier.exists() and not store.location.exists():
+                _bring_back(WritableStore(earlier, store.content), store.location, recipe, say)
+        if new := _vacant(store):
+            store.create(recipe)
+        _sweep(store)
+        yield new
+        _sweep(store)
+
+
+def _sweep(store: WritableStore) -> None:
+    """Delete the half-written chunks that killed processes left."""
+    if isinstance(store.location, Path):
+        for unfinished in store.location.rglob(_HALF_WRITTEN):
+            unfinished.unlink(missing_ok=True)
+
+
+def _vacant(store: WritableStore) -> bool:
+    """Whether nothing is there, or only the first file of a store, half written."""
+    try:
+        if isinstance(store.location, Path):
+            names = list(store.location.iterdir())
+        else:
+            files, path = fsspec.url_to_fs(store.location)
+            names = files.ls(path, detail=False, refresh=True)
+    except FileNotFoundError:
+        return True
+    except NotADirectoryError:
+        return False
+    except Exception as error:
+        raise InputError(f"Cannot reach {store}: {error}") from error
+    return all(Path(name).match(_HALF_WRITTEN) for name in names)
+
+
+def _owner(store: WritableStore) -> Recipe:
+    try:
+        return store.recipe()
+    except InputError as error:
+        raise InputError(f"{error} It was left alone: move it, or use another folder.") from error
+
+
+def _set_aside(store: WritableStore, found: Recipe, wanted: Recipe, say: Say) -> None:
+    cause = f"{store} was made with other settings ({', '.join(wanted.differences(found))})."
+    if not isinstance(store.location, Path):
+        raise InputError(f"{cause} Delete it, or set cluster.store to another folder.")
+    names = (_aside(store.location, found, copy) for copy in count())
+    kept = store.location.rename(next(name for name in names if not name.exists()))
+    say(f"{cause} It is kept as {kept.name}, which you may delete.")
+
+
+def _bring_back(earlier: WritableStore, path: Path, recipe: Recipe, say: Say) -> None:
+    if _owner(earlier).fingerprint == recipe.fingerprint:
+        Path(earlier.location).rename(path)
+        say(f"{earlier} was made with these settings, and is {path.name} again.")
+
+
+def _aside(path: Path, recipe: Recipe, copy: int = 0) -> Path:
+    return path.with_stem(f"{path.stem}-{recipe.fingerprint[:8]}" + (f"-{copy}" if copy else ""))

@@ -1,0 +1,141 @@
+"""From a given mesh and its settings to a sound mesh with electrodes, or to the reason why not."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from polyeit.imaging.readers.limits import ELECTRODES, naming
+from polyeit.imaging.readers.meshes import GivenMesh
+from polyeit.numerics.common import Array, InputError
+from polyeit.numerics.geometry.cutting import marked, nearest_on_surface, with_electrodes
+from polyeit.numerics.geometry.domain import Range
+from polyeit.numerics.geometry.meshed import Meshed
+from polyeit.numerics.geometry.simplices import SimplexMesh, row_classes, sound_elements
+
+CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0}
+_USUAL_EXTENT = (3, 150)  # cm: from a dish of cells to a large tank
+
+_CELLS = {2: 1000, 3: 1500}  # by dimension. A solid's are then 0.6 correlation lengths wide.
+
+MESH_CORRECTIONS = 6
+"""The most corrections of a fit, if unset. The ACT5 box, on a mesh that errs by 26%, takes four."""
+
+ONLY_OUTLINES = [
+    *(f"boundary.{key}" for key in ("outline", "radius", "height", "splines")),
+    *(f"boundary.circumference{key}" for key in ("", "_tolerance")),
+    *(f"electrodes.{key}" for key in ("z", "belt", "first_centre", "direction", "angles")),
+    *("conductivity.rings", "conductivity.layers", "prior.width"),
+]
+ONLY_MESHES = [
+    "boundary.mesh_unit",
+    "boundary.stretches",
+    "electrodes.centres",
+    "conductivity.cells",
+]
+
+Centres = tuple[tuple[float, ...], ...]
+
+
+@lru_cache(maxsize=4)
+def meshed(
+    mesh: SimplexMesh,
+    cells: int | None,
+    ranges: tuple[Range, Range],
+    shift: float | None,
+    stretches: bool,
+) -> Meshed:
+    """One body for equal settings, since it keeps its cells and fields once they are made."""
+    shift = Meshed.max_shift if shift is None else shift
+    return Meshed(mesh, cells or _CELLS[mesh.dimension], *ranges, shift, stretches)
+
+
+@lru_cache(maxsize=4)
+def prepared(
+    given: GivenMesh,
+    unit: str | None,
+    centres: Centres | None,
+    sizes: tuple[tuple[str, float], ...],
+) -> SimplexMesh:
+    """The mesh in cm. centres: replace its marks. sizes: the stated "width" and "height"."""
+    with naming(given.name):
+        mesh, renumbered = _bare(given, CENTIMETRES[unit or "cm"])
+        unit = unit or _only_plausible_unit(given)
+        count = len(centres or given.marks)
+        if not count:
+            raise InputError(
+                "it marks no electrodes; name parts of its boundary `electrode 1` and so on, or "
+                "give electrodes.centres"
+            )
+        if count not in ELECTRODES:
+            raise InputError(
+                f"it has {count} electrodes; expected {ELECTRODES[0]} to {ELECTRODES[-1]}"
+            )
+        points = dict(enumerate(_in_cm(mesh, centres, unit), 1)) if centres else {}
+        for number, mark in ({} if centres else given.marks).items():
+            if mark.size == 1:
+                points[number] = CENTIMETRES[unit] * given.nodes[mark.item(), : mesh.dimension]
+            else:
+                mesh = marked(mesh, number, _under(mesh, renumbered[mark], number))
+        size = dict(sizes)
+        if not points:
+            return mesh
+        if "width" not in size:
+            raise InputError(
+                "its electrodes are points; give their size as electrodes.width, and in a solid "
+                "as electrodes.height too unless they are square"
+            )
+        sides = [size["width"], size.get("height", size["width"])]
+        return with_electrodes(mesh, points, np.array(sides[: mesh.dimension - 1]))
+
+
+def _only_plausible_unit(given: GivenMesh) -> str:
+    """Readings do not show the size, so a wrong unit would pass unnoticed."""
+    extent = np.ptp(given.nodes[np.unique(given.elements)], axis=0).max()
+    if not _USUAL_EXTENT[0] <= extent <= _USUAL_EXTENT[1]:
+        raise InputError(
+            f"it is {extent:.3g} units across, which is unusual for cm; set boundary.mesh_unit to "
+            "mm, cm or m"
+        )
+    return "cm"
+
+
+def _bare(given: GivenMesh, scale: float) -> tuple[SimplexMesh, Array]:
+    """Without electrodes or unused nodes; and each given node's new number, or one past them."""
+    used, elements = np.unique(given.elements, return_inverse=True)
+    nodes, dimension = scale * given.nodes[used], given.elements.shape[1] - 1
+    if nodes.shape[1] < dimension:
+        raise InputError("its elements are quadrilaterals; expected triangles or tetrahedra")
+    if np.ptp(nodes[:, dimension:], axis=0).sum() > 1e-6 * np.ptp(nodes, axis=0).max():
+        raise InputError(
+            "its triangles do not lie in a plane of constant z; a solid needs tetrahedra, and not "
+            "just its surface"
+        )
+    nodes = np.ascontiguousarray(nodes[:, :dimension])
+    elements, faces = sound_elements(nodes, elements.reshape(given.elements.shape))
+    renumbered = np.full(len(given.nodes), len(used))
+    renumbered[used] = np.arange(len(used))
+    return SimplexMesh(nodes, elements, faces, np.zeros(len(faces), int)), renumbered
+
+
+def _under(mesh: SimplexMesh, mark: Array, number: int) -> Array:
+    """A mask of the boundary's faces that are listed, or whose nodes all are."""
+    on_surface = mark.size and np.isin(mark, mesh.faces).all()
+    under = np.asarray(np.isin(mesh.faces, mark).all(axis=1))
+    if mark.shape[1] == mesh.dimension and under.any():
+        own, listed = np.split(row_classes(np.vstack([mesh.faces[under], mark])), [under.sum()])
+        under[under], on_surface = np.isin(own, listed), np.isin(listed, own).all()
+    if not on_surface or mark.shape[1] > mesh.dimension:
+        raise InputError(f"electrode {number} lies off the surface, wholly or in part")
+    if not under.any():
+        raise InputError(f"electrode {number} covers no whole face of the surface")
+    return under
+
+
+def _in_cm(mesh: SimplexMesh, centres: Centres, unit: str) -> Array:
+    """Centres may be in cm or in the mesh's unit, since only one of those puts them on it."""
+    if {len(centre) for centre in centres} not in ({mesh.dimension}, {3}):
+        axes = "x and y" if mesh.dimension == 2 else "x, y and z"
+        raise InputError(f"each of electrodes.centres should have {axes}")
+    points = np.array(centres)[:, : mesh.dimension]
+    readings = points, CENTIMETRES[unit] * points
+    return min(readings, key=lambda p: np.abs(nearest_on_surface(mesh, p)[0] - p).max())

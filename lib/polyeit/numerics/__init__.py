@@ -1,0 +1,1 @@
+"""The tested numerical library. It knows nothing of files, settings, plots or notebooks."""

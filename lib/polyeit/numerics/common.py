@@ -1,0 +1,59 @@
+"""The few names that every layer uses."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+Array = NDArray[Any]
+
+Report = Callable[[float], object]
+"""Is told, as a long computation goes on, what share of it is done."""
+
+
+class InputError(ValueError):
+    """A fault in the user's files or settings. The message names the cause and the remedy."""
+
+
+class WrongElectrodeCount(InputError):
+    """The data have another number of electrodes than was expected."""
+
+
+class ImpossibleGeometry(InputError):
+    """The settings describe electrodes that do not fit on the body."""
+
+
+class Finding(NamedTuple):
+    """A reason to doubt an image. A series reports each kind once, however many frames have it."""
+
+    kind: str
+    text: str
+
+
+class Section(BaseModel):
+    """A frozen group of settings that refuses unknown keys and non-finite numbers."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def without_folders(value: Any) -> Any:
+    """Nested settings with each absolute path cut down to its name, since results are shared."""
+    if isinstance(value, dict):
+        return {key: without_folders(item) for key, item in value.items()}
+    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value
+
+
+def jsonable(value: Any) -> Any:
+    """NumPy values as Python's, paths as text, and null for numbers that JSON cannot hold."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value

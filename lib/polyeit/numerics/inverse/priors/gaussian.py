@@ -1,0 +1,135 @@
+"""What Gaussian priors are made of. Each is a factor L: y = L ξ, with ξ standard normal."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy.linalg import block_diag, cholesky, eigh
+from scipy.linalg.lapack import dpstrf
+from scipy.spatial.distance import cdist
+
+from polyeit.numerics.common import Array
+from polyeit.numerics.geometry.domain import Domain
+from polyeit.numerics.inverse.options import PriorOptions
+
+PAPER_PRIOR = PriorOptions(kind="paper", correlation_length=4.0, conductivity=0.25)
+
+
+def prior_factor(setup: Domain, options: PriorOptions) -> Array:
+    """L (N, free coordinates), whatever the kind."""
+    return np.hstack(list(prior_columns(setup, options).values()))
+
+
+def prior_columns(setup: Domain, options: PriorOptions, phases: bool = False) -> dict[str, Array]:
+    """The columns (N, k) of L, by the name of their block. What is fixed has none.
+
+    With `phases`, an imaginary copy of the materials' columns follows them.
+    """
+    length, count = correlation_length(setup, options), setup.electrodes
+
+    def placed(group: str, block: Array) -> Array:
+        first = setup.groups[group].start
+        return np.pad(block, ((first, setup.size - first - len(block)), (0, 0)))
+
+    if options.learns:
+        # People give the range of their water, but inclusions differ from it by far more.
+        span = max(setup.scales[0], np.log(10)) if setup.scales[0] else 0
+        cells = span / (setup.scales[0] or 1) * options.conductivity * smooth_modes(setup, length)
+        materials = {
+            "level": options.level * span * level_shift(setup)[:, None],
+            "cells": placed("conductivity", cells),
+            "contact level": placed("contacts", options.contacts * np.ones((count, 1))),
+        }
+    else:
+        kernel = options.conductivity**2 * np.kron(*correlations(setup, length))
+        kernel += 1e-4 * np.eye(len(kernel))  # the paper's ε, which keeps it invertible
+        materials = {"cells": placed("conductivity", cholesky(kernel, lower=True))}
+    materials["contacts"] = placed("contacts", options.contacts * np.eye(count))
+    if phases:
+        materials |= {f"{name} phase": 1j * options.phase * v for name, v in materials.items()}
+    geometry = setup.geometry_prior(options.shape, options.electrodes, smooth=options.learns)
+    geometry = np.pad(geometry, ((setup.materials, 0), (0, 0)))
+    bends = geometry[setup.groups["shape"]].any(axis=0)
+    columns = materials | {"shape": geometry[:, bends], "electrodes": geometry[:, ~bends]}
+    columns = {name: part * (setup.scales != 0)[:, None] for name, part in columns.items()}
+    return {name: part[:, part.any(axis=0)] for name, part in columns.items() if part.any()} or {
+        "cells": np.zeros((setup.size, 0))
+    }
+
+
+def level_shift(setup: Domain) -> Array:
+    """The change of y that multiplies σ by e and divides z by e, and so divides R by e."""
+    change = np.zeros(setup.size)
+    change[setup.groups["conductivity"]], change[setup.groups["contacts"]] = 1, -1
+    return np.divide(change, setup.scales, out=np.zeros(setup.size), where=setup.scales > 0)
+
+
+def contact_shift(setup: Domain) -> Array:
+    """The change of y that multiplies z by e."""
+    return -np.minimum(level_shift(setup), 0)
+
+
+def reduced_basis(setup: Domain, options: PriorOptions) -> Array:
+    """Orthonormal columns (N, n) that span the prior's leading modes and all other coordinates."""
+    modes = smooth_modes(setup, correlation_length(setup, options))
+    cells, _ = np.linalg.qr(np.column_stack([np.ones(len(modes)), modes]))
+    return block_diag(cells, np.eye(setup.size - len(modes)))
+
+
+def draw(factor: Array, count: int, rng: np.random.Generator) -> Array:
+    """Parameter vectors (count, N) from the prior."""
+    return rng.standard_normal((count, factor.shape[1])) @ factor.T
+
+
+def correlation_length(setup: Domain, options: PriorOptions) -> float:
+    return options.correlation_length or 0.23 * setup.mean_radius
+
+
+@cache
+def smooth_modes(setup: Domain, length: float) -> Array:
+    """The leading Karhunen–Loève modes (cells, n) of a unit-variance field, times their size."""
+    (tall, upward), (flat, across) = map(_modes, correlations(setup, length))
+    variances = np.outer(tall, flat).ravel()
+    order = np.argsort(variances, kind="stable")[::-1]
+    # In a solid the last hundredth takes as many modes again, and changed no simulated image.
+    flat_field = len(tall) == 1 and setup.cell_axes[1].shape[1] == 2
+    variances, share = variances[order], 0.999 if flat_field else 0.99
+    kept = np.searchsorted(np.cumsum(variances), share * variances.sum())
+    # Modes come in pairs that differ by a turn. Splitting one would favour a direction.
+    cells = len(upward) * len(across)
+    count = min(int(np.sum(variances > 0.99 * variances[kept])), cells - 1)
+    vertical, lateral = np.divmod(order[:count], len(flat))
+    return (upward[:, None, vertical] * across[:, lateral]).reshape(cells, count)
+
+
+def _modes(correlation: Array) -> tuple[Array, Array]:
+    """Eigenvalues, and eigenvectors times their roots, of the few that stand above rounding."""
+    factor, pivots, rank, _ = dpstrf(correlation.T, tol=1e-13, lower=True, overwrite_a=True)
+    root = np.tril(factor[:, :rank])[np.argsort(pivots)]
+    variances, turn = eigh(root.T @ root, driver="evd")
+    return variances, root @ turn
+
+
+@cache
+def spacing(setup: Domain) -> float:
+    """The width of a large cell, in mean radii."""
+    return np.quantile(setup.cell_sizes(), 0.9) ** (1 / setup.dimension) / setup.mean_radius
+
+
+def correlations(setup: Domain, length: float) -> list[Array]:
+    """Between layers, and between the cells of one. The whole is their Kronecker product."""
+    # Values that underflow are many times slower to compute and to use.
+    powers = (cdist(p, p, "sqeuclidean") / (-2 * length**2) for p in setup.cell_axes)
+    return [np.exp(power.clip(-50, out=power), out=power) for power in powers]
+
+
+def local_mean(setup: Domain, values: Array, length: float) -> Array:
+    """The mean of values (..., cells) round each cell, in a Gaussian window of `length` radii."""
+    upward, across = _windows(setup, max(length, 0.8 * spacing(setup)))
+    layers = np.reshape(values, (-1, len(upward), len(across))).astype(np.float32)
+    return (upward @ layers @ across.T).reshape(values.shape)
+
+
+@lru_cache(maxsize=8)
+def _windows(setup: Domain, length: float) -> list[Array]:
+    kernels = correlations(setup, setup.mean_radius * length)
+    return [(k / k.sum(axis=1, keepdims=True)).astype(np.float32) for k in kernels]

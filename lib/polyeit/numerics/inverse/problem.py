@@ -1,0 +1,145 @@
+"""The posterior as a least-squares problem in coordinates that the prior makes standard normal."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyeit.numerics.collocation.expansion import Expansion
+from polyeit.numerics.common import Array
+from polyeit.numerics.forward.resistance import ForwardModel, Linearisation
+from polyeit.numerics.geometry.body import InvalidGeometry
+from polyeit.numerics.geometry.domain import Domain
+from polyeit.numerics.inverse.evidence import inverse_root
+from polyeit.numerics.inverse.priors.blocks import Prior
+
+Rows = Callable[[Array], tuple[Array, Array]]
+"""ξ ↦ residuals (k,) whose squares add to the cost, and their Jacobian (k, n)."""
+
+
+def as_real(rows: Array) -> Array:
+    """Complex rows count twice: their real parts, then their imaginary ones."""
+    return np.concatenate([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """A measured circumference and its standard deviation, in cm, as `Rows` for y = factor ξ."""
+
+    setup: Domain
+    factor: Array
+    length: float
+    std: float
+
+    def __call__(self, xi: Array) -> tuple[Array, Array]:
+        geometry = self.factor[self.setup.materials :].real
+        length, gradient = self.setup.circumference(geometry @ xi)
+        return np.array([length - self.length]) / self.std, gradient[None] @ geometry / self.std
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise |weights R(ξ) − target|² + |extras(ξ)|² + |x|², where the prior takes x to ξ.
+
+    model: takes ξ. factor: takes ξ to the body's y.
+    """
+
+    setup: Domain
+    model: ForwardModel
+    factor: Array
+    prior: Prior
+    weights: Array
+    target: Array
+    extras: tuple[Rows, ...] = ()
+
+    def admits(self, xi: Array) -> Array:
+        """Whether each ξ (..., n) is a well-formed body."""
+        return self.setup.admits(xi @ self.factor[self.setup.materials :].real.T)
+
+    def resistances(self, xi: Array) -> Array:
+        """The model's packed R at a batch of ξ (count, n); NaN where there is no body."""
+        model = self.model.model if isinstance(self.model, Cached) else self.model
+        found = np.full((len(xi), self.weights.shape[1]), np.nan, self.factor.dtype)
+        inside = np.flatnonzero(self.admits(xi))
+        # A surrogate reads its tensor once for a whole batch.
+        for some in [inside] if isinstance(model, Expansion) else inside:
+            with suppress(InvalidGeometry, np.linalg.LinAlgError):
+                found[some] = model.resistance(xi[some])
+        return found
+
+    def residual(self, x: Array) -> tuple[Array, Array]:
+        """All the rows of the cost but x's own, and their Jacobian. The readings' come first."""
+        prior, xi = self.prior, self.prior.coordinates(x)
+        if not self.admits(xi):
+            raise InvalidGeometry("electrodes touch, or the outline has collapsed")
+        value, slope = self.model.linearise(xi)
+        slope = prior.chain(x, as_real(slope))
+        slope = self.weights @ slope.reshape(-1, len(value), slope.shape[1])
+        parts = [(as_real(self.weights @ value - self.target), np.concatenate(slope))]
+        parts += [(rows, prior.chain(x, rates)) for rows, rates in (e(xi) for e in self.extras)]
+        residuals, jacobians = zip(*parts, *prior.penalty(x), strict=True)
+        return np.concatenate(residuals), np.concatenate(jacobians)
+
+    def linearised(self, xi: Array) -> tuple[Array, Array]:
+        """The rows of the readings and the extras, and their Jacobian in ξ."""
+        value, slope = self.model.linearise(xi)
+        parts = [(as_real(self.weights @ value - self.target), as_real(self.weights @ slope))]
+        residuals, jacobians = zip(*parts, *(extra(xi) for extra in self.extras), strict=True)
+        return np.concatenate(residuals), np.concatenate(jacobians)
+
+    def cost(self, xi: Array, resistance: Array) -> float:
+        """The cost at ξ, if R there is `resistance`."""
+        terms = [self.weights @ resistance - self.target, self.prior.whiten(xi)]
+        terms += [extra(xi)[0] for extra in self.extras]
+        return float(sum(np.vdot(term, term).real for term in terms))
+
+    def covariance_factor(self, jacobian: Array) -> Array:
+        """S (n, free), such that S Sᵀ is the Laplace covariance of ξ, for that Jacobian."""
+        root = inverse_root(jacobian.T @ jacobian + np.eye(self.prior.size))
+        return (self.prior.coordinates(root) - self.prior.centre).T
+
+
+@dataclass(frozen=True, eq=False)
+class Restricted:
+    """A forward model made of functions, such as another model's seen in ξ, where y = factor ξ."""
+
+    both: Linearisation
+    value: Callable[[Array], Array] | None = None
+
+    @classmethod
+    def of(cls, model: ForwardModel, factor: Array) -> "Restricted":
+        def linearise(xi: Array) -> tuple[Array, Array]:
+            value, jacobian = model.linearise(factor @ xi)
+            return value, jacobian @ factor
+
+        return cls(linearise, lambda xi: model.resistance(factor @ xi))
+
+    def resistance(self, y: Array) -> Array:
+        return self.value(y) if self.value else self.both(y)[0]
+
+    def linearise(self, y: Array) -> tuple[Array, Array]:
+        return self.both(y)
+
+
+class Cached:
+    """A forward model that keeps its linearisation where fits start: at 0 and at the last point."""
+
+    def __init__(self, model: ForwardModel) -> None:
+        self.model = model
+        self._known: dict[bool, tuple[Array, tuple[Array, Array]]] = {}
+
+    def resistance(self, y: Array) -> Array:
+        found = self._recall(y)
+        return found[0] if found else self.model.resistance(y)
+
+    def linearise(self, y: Array) -> tuple[Array, Array]:
+        if not (found := self._recall(y)):
+            found = self.model.linearise(y)
+            self._known[bool(y.any())] = y.copy(), found
+        return found
+
+    def _recall(self, y: Array) -> tuple[Array, Array] | None:
+        point, found = self._known.get(bool(y.any()), (np.empty(0), None))
+        # Whitening a point and taking it back moves it by rounding.
+        return found if point.shape == y.shape and np.abs(y - point).max() < 1e-9 else None

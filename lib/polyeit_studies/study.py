@@ -1,0 +1,194 @@
+"""What a notebook is given: its study, and ways to show computed text, tables and pictures."""
+
+import os
+import re
+import sys
+import zlib
+from base64 import b64encode
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from html import escape
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polyeit.imaging.offline.store import Store
+from polyeit.imaging.owned_files import locked, write_owned
+from polyeit.imaging.progress import progress
+from polyeit.numerics.common import InputError
+from polyeit_studies.running.pages import render
+from polyeit_studies.running.plan import STAGE_VARIABLE, Plan
+from polyeit_studies.running.sharing import shared
+from polyeit_studies.running.summary import (
+    SUMMARY,
+    has_settings,
+    start_summary,
+    updated_summary,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from polyeit.imaging.offline.loading import Surrogate
+
+
+class Study(Plan):
+    """A plan, with the means for a notebook to record and show what it finds."""
+
+    def seed(self, label: str) -> list[int]:
+        """Of a stream that depends on the study's seed and the label, not on earlier draws."""
+        return [self.settings.seed, zlib.crc32(label.encode())]
+
+    def rng(self, label: str) -> np.random.Generator:
+        return np.random.default_rng(self.seed(label))
+
+    def surrogate(self) -> "Surrogate":
+        """The surrogate, loaded. A fit that was given its path would take the store's settings."""
+        from polyeit.imaging.imagers import surrogate_for
+
+        return surrogate_for(self.surrogate_store(), self.settings)
+
+    def surrogate_store(self) -> str:
+        """Where the surrogate is, once it is known to be of these settings."""
+        store, options = Store(self.store("surrogate.zarr"), "surrogate"), self.settings.surrogate
+        recipe, kind = store.finished_recipe(), store.attributes().get("kind")
+        if (recipe.setup, recipe.spread, kind) != (self.setup, options.spread, options.kind):
+            raise InputError(f"{store} was made with other settings; run the earlier stages again")
+        return str(store)
+
+    def keep(self, folder: str, results: Mapping[Any, "xr.Dataset"]) -> None:
+        """Write each result into the subfolder that its key makes of `folder`, as in "tank/{}"."""
+        from polyeit.imaging.result_folder import write_result
+
+        self._take_folder()
+        for name, result in results.items():
+            source = folder.format(name)
+            write_result(self.folder / source, result.assign_attrs(source=source))
+
+    def write(self, name: str, content: str | bytes) -> None:
+        """Write a file at this path within the study's folder."""
+        self._take_folder()
+        write_owned(self.folder / name, content)
+
+    def store(self, name: str) -> str:
+        """The path or URL of "collocation.zarr" or "surrogate.zarr"."""
+        return f"{(self.settings.cluster.store or str(self.folder)).rstrip('/')}/{name}"
+
+    def record(self, stage: str, /, **figures: Any) -> None:
+        """Merge figures into the stage's entry in summary.json."""
+        with self._summary() as summary:
+            summary.setdefault(stage, {}).update(figures)
+
+    def warn(self, text: str) -> None:
+        """Say it here, in the terminal, in summary.json and at the top of the index."""
+        print(f"warning: {text}", file=sys.__stderr__, flush=True)
+        text = shared(self, text)
+        _display({"text/html": f'<p class="warning">{escape(text)}</p>', "text/plain": text})
+        with self._summary() as summary:
+            _shown(summary).setdefault("warnings", []).append(text)
+
+    def show(self, figure: Any, name: str, caption: str, lead: bool = False) -> None:
+        """Display a figure of `plot` or `subplots`, and save figures/<name>.png.
+
+        Lead pictures open the index. The caption is Markdown: pass a user's text through
+        `literal`.
+        """
+        picture = figure.png()
+        self.write(f"figures/{name}.png", picture)
+        _display({"image/png": b64encode(picture).decode(), "text/plain": name})
+        _display({"text/markdown": caption}, caption=True)
+        with self._summary() as summary:
+            _shown(summary).setdefault("pictures", {})[name] = {"caption": caption, "lead": lead}
+
+    def _summary(self) -> AbstractContextManager[dict[str, Any]]:
+        self._take_folder()
+        return updated_summary(self.folder)
+
+    def _take_folder(self) -> None:
+        """Work of other settings gives way only now, when there is something to write."""
+        if not has_settings(self.folder, self.settings):
+            start_summary(self.folder, self.settings)
+
+
+def open_study(params: str | Path, out: str | Path = "", overrides: Sequence[str] = ()) -> Study:
+    """The study that a notebook's parameters describe, with its folder ready."""
+    shell: Any = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
+    # A stage's parts share one kernel, and each opens the study.
+    if (
+        shell
+        and STAGE_VARIABLE in os.environ
+        and _mark_input_fault not in shell.events.callbacks["post_run_cell"]
+    ):
+        shell.events.register("post_run_cell", _mark_input_fault)
+        _show_progress(shell, os.environ[STAGE_VARIABLE])
+    study = Study.checked(params, out, overrides)
+    if STAGE_VARIABLE not in os.environ:
+        with locked(study.folder):
+            if not (study.folder / SUMMARY).exists():
+                start_summary(study.folder, study.settings)
+    elif not has_settings(study.folder, study.settings):
+        raise InputError(f"{params} was changed during the run; run it again")
+    return study
+
+
+def _show_progress(shell: Any, stage: str) -> None:
+    """Keep a bar open in the terminal during each cell. Only a long cell's is drawn."""
+    bars = ExitStack()
+    shell.events.register("pre_run_cell", lambda _: bars.enter_context(progress(description=stage)))
+    shell.events.register("post_run_cell", lambda _: bars.close())
+
+
+def _mark_input_fault(cell: Any) -> None:
+    """Tell the runner, which sees only the name of an error's exact class."""
+    if isinstance(cell.error_in_exec, InputError):
+        _display({"text/markdown": "The fault is in the settings or the data."}, input_fault=True)
+
+
+def say(markdown: str) -> None:
+    """Display a computed sentence. Pass a user's text through `literal`."""
+    _display({"text/markdown": markdown})
+
+
+def remarks(results: Mapping[Any, "xr.Dataset"]) -> dict[str, list[str]]:
+    """Display each warning of these results once, with the cases that raised it."""
+    cases: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for text in result.attrs["warnings"]:
+            cases.setdefault(text, []).append(str(name))
+    _display({"text/html": render("outputs.html", remarks=cases)})
+    return cases
+
+
+def literal(text: object) -> str:
+    """Markdown that shows this text as it is."""
+    return re.sub(r"[^\w ,]|_", lambda match: f"&#{ord(match[0])};", str(text))
+
+
+def table(rows: Iterable[Mapping[str, Any]]) -> None:
+    """Display rows that map headings to values. Text stays text; floats get three figures."""
+    cells = [{heading: _cell(value) for heading, value in row.items()} for row in rows]
+    words = {heading for row in cells for heading, text in row.items() if text[:1].isalpha()}
+    sides = {heading: "left" if heading in words else "right" for row in cells for heading in row}
+    _display({"text/html": render("outputs.html", rows=cells, sides=sides)})
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if isinstance(value, Real):
+        return f"{value:,.0f}" if 100 <= abs(float(value)) < 1e9 else f"{value:.3g}"
+    return "" if value is None else str(value)
+
+
+def _shown(summary: dict[str, Any]) -> dict[str, Any]:
+    return summary["shown"].setdefault(os.environ.get(STAGE_VARIABLE, "by hand"), {})
+
+
+def _display(bundle: dict[str, str], **metadata: Any) -> None:
+    from IPython.display import display  # Slow to import, and the command line never needs it.
+
+    display(bundle, raw=True, metadata=metadata)

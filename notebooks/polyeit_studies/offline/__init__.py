@@ -1,4 +1,0 @@
-"""Running the offline stage: its Dask tasks, and the Zarr stores that they fill and repair.
-
-What a task computes is in `polyeit.surrogate`, which also reads a finished store.
-"""
