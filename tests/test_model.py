@@ -85,6 +85,18 @@ def test_a_surrogate_stands_in_for_its_finite_elements(tmp_path, release):
         polyeit.Model(None, {"electrodes.width": 1}, tmp_path / "study" / "surrogate.zarr")
 
 
+def test_a_tape_of_another_size_is_not_held_to_a_surrogates_radius(tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "release" / "a883182.tar.xz", tmp_path, filter="data")
+    store = tmp_path / "study" / "surrogate.zarr"
+    usual = polyeit.Reconstructor(surrogate=store).settings
+    length = np.pi * sum(usual.boundary.radius)
+    data = polyeit.simulate(0.3, params=tmp_path / "small.yaml", overrides={"boundary.radius": 40})
+    found = polyeit.reconstruct(data, surrogate=store, overrides={"boundary.circumference": 251})
+    assert found.model == "finite elements" and found.circumference == pytest.approx(251, rel=0.02)
+    alike = polyeit.Reconstructor(surrogate=store, overrides={"boundary.circumference": length})
+    assert alike.settings.setup == usual.setup
+
+
 def test_a_batch_keeps_its_shape_and_is_nan_where_there_is_no_body(plane):
     y = draws(plane, 2)
     y[1, plane.groups["electrodes"].start + 1] = 4

@@ -3,6 +3,7 @@
 import os
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -159,7 +160,9 @@ def _run(
     if out is None:
         return pipeline.run(recording, names[0], samples)
     unfinished = provenance(pipeline.settings, pipeline.given.stated)
-    with writing(Path(out), unfinished, *names[1:]) as writer:
+    # An array has no path, and a file may be written anew, so the readings identify the work too.
+    read = (each.first.voltages.tobytes().hex() for each in (recording, pipeline.reference) if each)
+    with writing(Path(out), unfinished, *names[1:], *read) as writer:
         result = pipeline.run(recording, names[0], samples, writer)
         with progress(description="writing"):
             writer.finish(result)
@@ -178,10 +181,24 @@ def settings_and_surrogate(
     if not surrogate:
         return load_settings(params, overrides or ()), None
     try:
-        settings = load_settings(params, overrides or (), stored_settings(surrogate))
+        settings = _laid_over(stored_settings(surrogate), params, overrides or ())
     except ImpossibleGeometry as fault:
         raise InputError(f"the settings do not suit the surrogate: {fault}") from None
     return settings, surrogate_for(surrogate, settings)
+
+
+def _laid_over(stored: dict[str, Any], params: str | Path | None, overrides: Overrides) -> Settings:
+    """What a study said of its own body's size and flatness is not imposed on another body."""
+    own, settings = load_settings(base=stored), load_settings(params, overrides, stored)
+    boundary, (low, high) = settings.boundary, own.boundary.radius
+    resized = boundary.outline != own.boundary.outline
+    if tape := boundary.circumference:
+        nominal = own.setup.outputs(np.zeros(own.setup.size))["circumference"]
+        resized |= low < high and not low <= tape / nominal * (low + high) / 2 <= high
+    unsaid = ["boundary.radius"] * resized
+    if not own.is_solid and (resized or settings.setup != own.setup):
+        unsaid.append("boundary.height")
+    return load_settings(params, overrides, {k: v for k, v in stored.items() if k not in unsaid})
 
 
 def _report(folder: Path, result: xr.Dataset) -> None:

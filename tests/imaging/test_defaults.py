@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polyeit
+from polyeit.measurement.patterns import dipoles
 from polyeit.settings.loader import load_settings
 from tests.inverse.test_real_bodies import BELT, TANK, TURN, adjacent, disc, misplaced, squeezed
 
@@ -34,10 +35,11 @@ def target():
     return adjacent(disc)[0]
 
 
-def test_an_ordinary_image_asks_no_question(water, target):
+def test_an_ordinary_image_keeps_every_default(water, target):
     for reference in (None, water):
         found = polyeit.reconstruct(target, reference=reference, overrides=TANK)
-        assert found.chosen == {} and not found.warnings
+        kept = {"fit.share_geometry": True} if reference else {}
+        assert {key: c["value"] for key, c in found.chosen.items()} == kept and not found.warnings
         assert found.stated == sorted(TANK)
 
 
@@ -203,3 +205,55 @@ def test_the_labelled_area_does_not_jump_with_the_range(target):
         return int((polyeit.reconstruct(target, overrides=TANK | told).label > 0).sum())
 
     assert labelled(95) == pytest.approx(labelled(105), rel=0.1) != 0
+
+
+@pytest.mark.parametrize("count", [16, 32])
+def test_a_squeeze_that_the_cells_could_paint_is_put_down_to_the_wall(count):
+    told = BELT | {"electrodes.count": count, "electrodes.width": 0.8, "boundary.radius": [9, 11]}
+    made = [
+        polyeit.simulate(
+            0.3, overrides=told, currents="adjacent", noise=1e-4, outline=squeezed(2, a)
+        )
+        for a in (0, 0.5)
+    ]
+    found = polyeit.reconstruct(made[1], reference=made[0], overrides=told)
+    assert found.chosen["fit.share_geometry"]["value"] is False
+    assert np.abs(found.log_change).max() < 0.1
+
+
+def test_a_withheld_conductivity_is_not_warned_of():
+    deep, told = TANK | {"boundary.height": 16}, TANK | {"conductivity.range": [0.2, 0.45]}
+    empty, full = (adjacent(body, deep)[0] for body in (0.3, lambda x, y, z: disc(x, y)))
+    assert not polyeit.reconstruct(full, reference=empty, overrides=told).warnings
+    as_told = polyeit.reconstruct(full, overrides=told | {"boundary.height": "plane"})
+    assert any("typical conductivity" in text for text in as_told.warnings)
+
+
+@pytest.mark.parametrize("count", [12, 16])
+def test_readings_round_a_leaking_insulator_are_not_taken_for_ratios(count):
+    told = TANK | {"electrodes.count": count, "boundary.height": "plane"}
+    made = polyeit.simulate(
+        lambda x, y: np.where(np.hypot(x, y) < 8, 0.02, 1.5),
+        overrides=told,
+        currents="adjacent",
+        noise=0,
+    )
+    pairs = np.c_[np.arange(count), np.roll(np.arange(count), -1)]
+    quads = np.array([[*a, *b] for a in pairs for b in pairs if not set(a) & set(b)])
+    currents, measures = dipoles(quads, count)
+    volts = np.vecdot(measures, made.voltages.reshape(count, count)[quads[:, 0]])
+    noise = np.random.default_rng(0).normal(1, 1e-3, len(volts))
+    found = polyeit.reconstruct(
+        polyeit.Measurement(currents, measures, volts * noise), overrides=told
+    )
+    assert (
+        found.conductivity.where(np.hypot(found.x, found.y) < 4).median()
+        < 0.2 * found.conductivity.max()
+    )
+    with pytest.raises(polyeit.InputError, match="all alike"):
+        polyeit.reconstruct(polyeit.Measurement(currents, measures, noise), overrides=told)
+
+
+def test_a_default_width_that_does_not_fit_is_named_as_a_default():
+    with pytest.raises(polyeit.InputError, match="default width, 2 cm"):
+        load_settings(None, {"boundary.circumference": 50, "electrodes.count": 32})

@@ -83,3 +83,11 @@ def test_a_single_file_is_set_aside_only_if_it_was_changed(tmp_path):
     page.write_text("one")  # the user's own, even though polyeit once wrote the same
     write_owned(page, "three")
     assert contents(tmp_path) == {page.name: b"three", f"earlier-1/{page.name}": b"one"}
+
+
+def test_other_readings_under_the_same_name_do_not_replace_a_result(tmp_path):
+    for conductivity in (0.3, 0.6, 0.6):
+        readings = polyeit.simulate(conductivity, overrides=SMALL, mesh="paper")
+        polyeit.reconstruct(readings, overrides=SMALL, out=tmp_path)
+    tables = [np.loadtxt(p, delimiter=",", skiprows=1) for p in tmp_path.rglob("conductivity.csv")]
+    assert sorted(np.median(table[:, 3]) for table in tables) == pytest.approx([0.3, 0.6], rel=0.2)

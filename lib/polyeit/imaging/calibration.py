@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polyeit.common import InputError
+from polyeit.common import Finding, InputError
 from polyeit.forward.elements import nominal_transfer
 from polyeit.inverse.diagnosis import diagnose
 from polyeit.inverse.imager import Imager
@@ -26,6 +26,7 @@ class Calibration:
 
     factor: what takes counts to the volts of a body of the expected conductivity, if it is needed.
     is_fitted: False if the reference was taken to be the nominal body, so only ratios count.
+    findings: about the reference's fit.
     """
 
     patterns: Measurement
@@ -34,6 +35,7 @@ class Calibration:
     is_fitted: bool = True
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     def suits(self, recording: Recording) -> bool:
         mine, other = self.patterns, recording.first
@@ -114,13 +116,13 @@ def _against(found: Calibration, imager: Imager, mean: Measurement) -> tuple[Cal
     mean, findings = screened(mean, found.is_fitted, nominal_transfer(imager.setup))
     reference = calibrate(imager, mean, found.patterns, found.is_fitted)
     findings += diagnose(imager, reference.estimate, referenced=True)
-    warnings = [finding.text for finding in findings]
+    explained = not findings
     cells = np.abs(imager.setup.material_values(reference.estimate.y)[0])
     if imager.prior_options.has_edges and cells.max() > 2 * cells.min():
-        warnings.append(
+        uneven = (
             "It is not an even background, and its own inclusions stay blurred. Trust the change "
             "and the labels, not the absolute conductivity."
         )
-    warnings = [*found.warnings, *(f"In the reference: {text}" for text in warnings)]
-    explained = not findings
-    return replace(found, reference=reference, warnings=tuple(warnings)), explained
+        findings.append(Finding("uneven", uneven))
+    named = tuple(Finding(kind, f"In the reference: {text}") for kind, text in findings)
+    return replace(found, reference=reference, findings=named), explained

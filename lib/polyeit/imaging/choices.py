@@ -17,6 +17,7 @@ from polyeit.imaging.imagers import imager_for
 from polyeit.inverse.estimate import Estimate
 from polyeit.inverse.imager import Imager
 from polyeit.inverse.priors.blocks import Prior
+from polyeit.inverse.priors.smooth import Field
 from polyeit.inverse.problem import as_real
 from polyeit.progress import progress
 from polyeit.settings.keys import Settings
@@ -29,8 +30,9 @@ SOLID = "solid"
 # The nats by which a rival must beat the default. Five is Kass and Raftery's very strong evidence.
 _STRONG = 5
 # Solids gained up to 16 on simulated planes that have no wide conductive core, and over 50 on
-# tanks and trunks whose plane image has a false one.
-_SOLID_MARGIN = 25
+# tanks and trunks whose plane image has a false one. Those had 104 independent readings. With the
+# 20 of eight electrodes both gain less, so the margin falls as the square root.
+_SOLID_MARGIN, _USUAL_READINGS = 25, 104
 # In radii beyond the electrodes' own height. A deeper body reads as the last does.
 _DEPTHS = (1, 3, 0.4)
 _SOLID_STEPS = 12  # a solid that suits the readings converges in fewer
@@ -90,6 +92,7 @@ class Review:
     imager: Imager
     made: Choices
     _wall_doubt: float = field(default=0.0, init=False)
+    _cells_spread: float = field(default=0.0, init=False)
 
     def body(self, estimate: Estimate) -> None:
         """Ask of the reference, or else of the first frame, what kind of body it is."""
@@ -164,7 +167,8 @@ class Review:
         heights = settings.electrodes.height + setup.mean_radius * np.array(_DEPTHS)
         solids = ({"boundary.height": h, "fit.max_evaluations": _SOLID_STEPS} for h in heights)
         rivals = ((SOLID, self._evidence(estimate, solid)) for solid in solids)
-        return contest("plane", estimate.log_evidence, rivals, _SOLID_MARGIN)
+        share = min(len(estimate.readings.likelihood.weights) / _USUAL_READINGS, 1)
+        return contest("plane", estimate.log_evidence, rivals, _SOLID_MARGIN * np.sqrt(share))
 
     def _drift(self, estimate: Estimate) -> Choice | None:
         imager, problem, fit = self.imager, estimate.problem, estimate.fit
@@ -172,12 +176,16 @@ class Review:
             return None
         slope = drifts.chain(np.zeros(drifts.size), imager.model.linearise(0 * fit.xi)[1])
         effect = _SMALL_DRIFT * as_real(problem.weights @ slope)
-        # A movement too large to paint shows in the residual instead.
+        # A movement that is painted in full shows only in the cells' spread, and one that is too
+        # large to paint in the residual.
         hint = max(fit.marginal(problem).gain_from(effect)[0], estimate.excess - 2)
-        if hint <= self._wall_doubt:
+        cells = fit.prior.blocks.get("cells")
+        spread = float(cells.scales.std) if isinstance(cells, Field) else 0
+        if hint <= self._wall_doubt and spread <= self._cells_spread:
             return None
         # A series that hints as much in every frame is not put to the test in each.
-        self._wall_doubt = 2 * hint + _STRONG
+        self._wall_doubt = max(self._wall_doubt, 2 * hint + _STRONG)
+        self._cells_spread = max(self._cells_spread, 1.5 * spread)
         free = Prior(fit.prior.centre, fit.prior.blocks | drifts.blocks)
         start = replace(estimate, fit=replace(fit, model=None, offset=imager.offset_at(estimate)))
         rival = imager.fit(estimate.readings, free, start, correct=False).log_evidence

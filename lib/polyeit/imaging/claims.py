@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from polyeit.common import Finding
 from polyeit.imaging.variables import VARIABLES, Values
 
 Scale = Literal["absolute", "sheet", "relative", "unknown"]
@@ -20,6 +21,10 @@ class Claims(NamedTuple):
 
     conductivity_scale: Scale
     nominal_size: bool
+
+    def bears(self, finding: Finding) -> bool:
+        """Whether a warning is about something that the result claims."""
+        return finding.kind != "level" or self.conductivity_scale in ("absolute", "sheet")
 
     def limit(self, values: Values) -> Values:
         """The values, with NaN for those that would only repeat an assumption."""

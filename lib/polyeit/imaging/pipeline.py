@@ -103,7 +103,10 @@ class Pipeline:
 
         values = variables.contents(last) | variables.geometry(last, self._frame)
         values = claims.limit(values | variables.draws(last))
-        doubts = [*self.settings.warnings, *recording.warnings, *calibration.warnings, *found]
+        doubts = [*self.settings.warnings, *recording.warnings, *calibration.warnings]
+        doubts += [
+            finding.text for finding in calibration.findings if claims.bears(finding)
+        ] + found
         notes = [*recording.notes, *calibration.notes, *notes_on(review.made)]
         summary = {
             "source": source,
@@ -137,7 +140,7 @@ class Pipeline:
         tally = _Tally()
         shown = progress(frames, count, "Frames") if count > 1 else frames
         for number, (image, findings) in enumerate(shown, start=1):
-            tally.add(number, findings)
+            tally.add(number, [finding for finding in findings if claims.bears(finding)])
             if image:
                 last, values = image, claims.limit(self._per_frame(image))
             block.append(values if image else variables.blank(values))

@@ -32,7 +32,7 @@ _TABLES = {
     "electrodes.csv": "electrode electrode_x electrode_y electrode_z contact_impedance",
     "boundary.csv": "boundary_x boundary_y boundary_z",
 }
-_ORIGIN = ".polyeit-source"  # digests of the paths of the input and of any reference, a line each
+_ORIGIN = ".polyeit-source"  # a digest of each origin of the work, a line each
 FILES = (_ORIGIN, *_TABLES, STORE, GRID, PIXELS, REPORT, SUMMARY)
 _MOST_HELD = 32_000_000  # bytes of a stored series that are returned in memory
 
@@ -42,7 +42,7 @@ def writing(folder: Path, attributes: dict[str, Any], *origins: str) -> Iterator
     """Hold a folder while a result is made. An earlier one stays until the new one is whole.
 
     attributes: those of the store while it is unfinished.
-    origins: the absolute paths of the input and of any reference.
+    origins: the input's absolute path, and whatever else tells this work from another.
     """
     with replacing(folder, FILES, partial(_same_work, folder)) as hidden:
         (hidden / _ORIGIN).write_text("\n".join(map(_digest, origins)))

@@ -68,11 +68,12 @@ def finite(values: Array) -> Array:
         return np.where(size < _OVERLOAD, np.where(size < 1 / _OVERLOAD, 0.0, values), np.nan)
 
 
-def check_varied(frame: Array, expected: Array) -> None:
+def check_varied(frame: Array, expected: Array, typical: float) -> None:
     """Refuse readings that are all alike, unless a body explains it.
 
     The expected body's may be alike too, or have the same mixed signs. And a large insulator leaves
     a channel along the wall, in which all are alike but those nearest the drive, which are larger.
+    typical: the size of a reading as the file writes it, which is about 1 or 100 for ratios.
     """
     present = np.nan_to_num(frame) != 0
     signs = np.sign((frame / patterns.common_phase(frame)).real[present])
@@ -82,18 +83,19 @@ def check_varied(frame: Array, expected: Array) -> None:
         return
     if abs(signs.mean()) < 0.8 < abs((signs * usual).mean()):
         return
+    edges = np.quantile(expected, [0, 0.25, 0.5, 0.75, 0.9, 1], method="lower")
     far, _, middle, _, near = (
-        sizes[(low <= expected) & (expected <= high)]
-        for low, high in pairwise(
-            np.quantile(expected, [0, 0.25, 0.5, 0.75, 0.9, 1], method="lower")
-        )
+        sizes[(low <= expected) & (expected <= high)] for low, high in pairwise(edges)
     )
     rise, slope = near.mean() - middle.mean(), abs(middle.mean() - far.mean())
     # Round an insulator the rise is about 4 slopes or more. In ratios it is well under one.
-    if rise <= max(2 * slope, 5 * far.std() / np.sqrt(len(near))):
+    # The 40 readings of eight electrodes do not tell a gentle rise from an offset.
+    doubtful = len(sizes) <= 40 or any(unit / 2 < typical < 2 * unit for unit in (1, 100))
+    if rise <= max(2 * slope * doubtful, 5 * far.std() / np.sqrt(len(near))):
         raise InputError(
-            "its readings are all alike, which no body gives; check that the electrodes were "
-            "connected and switched, and that these are voltages rather than ratios"
+            "its readings are all alike; check that the electrodes were connected and switched, "
+            "and that these are voltages rather than ratios. If the body has a wide insulating "
+            "core, use more electrodes or other current patterns"
         )
 
 
@@ -136,7 +138,8 @@ def assemble(raw: Raw, request: Request) -> Recording:
         expected = patterns.expected_readings(first, request.transfer(first.electrodes))
         own = (given.voltages / patterns.common_phase(given.voltages)).real
         signed = (own < 0).any() and (own > 0).any()  # signs that were supplied prove nothing
-        check_varied(first.voltages if signed else np.abs(first.voltages), expected)
+        typical = float(np.nanmedian(np.abs(given.voltages)))
+        check_varied(first.voltages if signed else np.abs(first.voltages), expected, typical)
     used = (carrying(first.currents) | carrying(first.measures))[np.isfinite(first.voltages)]
     if idle := ", ".join(map(str, np.flatnonzero(~used.any(axis=0)) + 1)):
         notes.append(f"These electrodes take part in no reading: {idle}.")

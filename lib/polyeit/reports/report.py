@@ -88,6 +88,7 @@ def _given_outline(image: xr.Dataset) -> list[tuple[str, str, str]]:
     spacing += " along the outline" if electrodes["belt"] else " in angle"
     stated = [*(electrodes["angles"] or ()), electrodes["first_centre"]][0]
     first = image["electrode_angle"].values[0] if stated is None else stated
+    height = f"{boundary['height']:g} cm" if "z" in image else "none, as the model is plane"
     size = f"{electrodes['width']:g} cm wide and {electrodes['height']:g} cm high"
     return [
         (
@@ -96,11 +97,7 @@ def _given_outline(image: xr.Dataset) -> list[tuple[str, str, str]]:
             "boundary.outline",
         ),
         ("Radius", _span(boundary["radius"], "cm"), "boundary.radius"),
-        (
-            "Height",
-            f"{boundary['height']:g} cm" if "z" in image else "plane",
-            "boundary.height",
-        ),
+        ("Height", height, "boundary.height"),
         ("Electrodes", f"{image.sizes['electrode']}, {size}", "electrodes.width, .height"),
         ("Numbering", f"{way} from {first:.0f}°", "electrodes.direction, .first_centre"),
         ("Spacing", f"about {spacing}", "electrodes.angles, .belt, .max_shift"),

@@ -317,6 +317,11 @@ class Settings(Section):
     def _safe_shift(self, starts: tuple[float, ...], narrowest: float) -> float:
         electrodes, least = self.electrodes, self.boundary.radius[0]
         gap = smallest_gap(starts, electrodes.width, least * narrowest)
+        if gap < SMALLEST_ARC and "width" not in electrodes.model_fields_set:
+            raise ImpossibleGeometry(
+                f"{electrodes.count} electrodes of the default width, {electrodes.width:g} cm, "
+                f"overlap at a radius of {least:g} cm; give their width as electrodes.width"
+            )
         if gap < SMALLEST_ARC:
             raise ImpossibleGeometry(
                 f"{electrodes.count} electrodes {electrodes.width:g} cm wide overlap at a radius "
