@@ -11,9 +11,8 @@ from threadpoolctl import ThreadpoolController
 
 from polyeit.imaging.choices import COMPLEX, Choice, Reconsidered
 from polyeit.imaging.effort import is_very_long, remedies
-from polyeit.imaging.imagers import surrogate_for
 from polyeit.imaging.inputs import Data, recording_of
-from polyeit.imaging.offline.loading import Surrogate, stored_settings
+from polyeit.imaging.surrogate import Surrogate
 from polyeit.imaging.pipeline import Pipeline, check_samples
 from polyeit.imaging.progress import progress
 from polyeit.imaging.readers.read import split_selector
@@ -43,7 +42,7 @@ def reconstruct(
     *,
     params: str | Path | None = None,
     overrides: Overrides = (),
-    surrogate: str | Path | None = None,
+    surrogate: str | Path | Surrogate | None = None,
     reference: Data | None = None,
     samples: int = 0,
     out: str | Path | None = None,
@@ -51,7 +50,7 @@ def reconstruct(
     """Image a frame or a series. Read the result's `warnings` attribute before trusting it.
 
     params: a settings file or the name of a bundled one. overrides: {"electrodes.width": 2.5}.
-    surrogate: a study's surrogate.zarr; without one, the fit uses finite elements.
+    surrogate: a Surrogate or the path of its store; without one, the fit uses finite elements.
     reference: calibrates the device and the geometry, and adds the change from it.
     samples: draws from the posterior. out: a folder for the tables, the store and the report.
     Raises InputError for a fault in the data or the settings.
@@ -176,15 +175,13 @@ def settings_and_surrogate(
     """The settings, laid over those of a stored surrogate, and that surrogate."""
     if not isinstance(params, str | PathLike | None):
         raise InputError("params is a file or a bundled name; give single settings as overrides")
-    if isinstance(surrogate, Surrogate):
-        return load_settings(params, overrides or ()), surrogate
     if not surrogate:
         return load_settings(params, overrides or ()), None
+    opened = surrogate if isinstance(surrogate, Surrogate) else Surrogate.open(surrogate)
     try:
-        settings = _laid_over(stored_settings(surrogate), params, overrides or ())
+        return _laid_over(opened.stated, params, overrides or ()), opened
     except ImpossibleGeometry as fault:
         raise InputError(f"the settings do not suit the surrogate: {fault}") from None
-    return settings, surrogate_for(surrogate, settings)
 
 
 def _laid_over(stored: dict[str, Any], params: str | Path | None, overrides: Overrides) -> Settings:

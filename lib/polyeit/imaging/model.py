@@ -12,7 +12,8 @@ from polyeit.imaging.api import settings_and_surrogate
 from polyeit.imaging.progress import progress
 from polyeit.imaging.settings.loader import Overrides
 from polyeit.imaging.simulation import truth_at
-from polyeit.numerics.collocation.logarithm import square_root
+from polyeit.imaging.readout import patterns
+from polyeit.imaging.surrogate import Surrogate
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.forward.elements import finite_elements
 from polyeit.numerics.forward.resistance import (
@@ -37,11 +38,11 @@ class Model:
         self,
         params: str | Path | None = None,
         overrides: Overrides = (),
-        surrogate: str | Path | None = None,
+        surrogate: str | Path | Surrogate | None = None,
     ) -> None:
-        self._settings, self._surrogate = settings_and_surrogate(params, overrides, surrogate)
-        self._setup = self._settings.setup
-        if self._surrogate and self._surrogate.setup != self._setup:
+        self.settings, self.surrogate = settings_and_surrogate(params, overrides, surrogate)
+        self._setup = self.settings.setup
+        if self.surrogate and self.surrogate.setup != self._setup:
             raise InputError(
                 "the settings describe another body than the surrogate does; leave the surrogate "
                 "out, or build one for this body"
@@ -52,7 +53,7 @@ class Model:
     @cached_property
     def prior_factor(self) -> Array:
         """L (size, n), such that y = L x is a draw from the prior if x is standard normal."""
-        return prior_factor(self._setup, self._settings.prior).copy()
+        return prior_factor(self._setup, self.settings.prior).copy()
 
     def predict(self, y: ArrayLike, measurement: Measurement) -> Array:
         """Voltages (..., readings) in V under the measurement's patterns, for y (..., size).
@@ -60,7 +61,7 @@ class Model:
         They are NaN where y is no body, as when its electrodes overlap.
         """
         points, basis = self._checked(y, batch=True), mean_free_basis(self._setup.electrodes)
-        drive, sense = (patterns @ basis for patterns in self._patterns(measurement))
+        drive, sense = (rows @ basis for rows in self._patterns(measurement))
         matrices = unpack(self._resistances(points.reshape(-1, self.size)))
         voltages = [(drive @ matrix * sense).sum(axis=1) for matrix in matrices]
         return np.reshape(voltages, (*points.shape[:-1], len(drive)))
@@ -75,31 +76,20 @@ class Model:
 
     def body(self, y: ArrayLike) -> xr.Dataset:
         """The cells, electrodes and shape at one y, named as in a result, for `plot` to draw."""
-        return truth_at(self._checked(y), self._settings)
+        return truth_at(self._checked(y), self.settings)
 
     @cached_property
     def _forward(self) -> ForwardModel:
-        return self._surrogate or finite_elements(self._setup)
-
-    @cached_property
-    def _refinement(self) -> Array:
-        """T (M, M), such that T R Tᵀ is the fine mesh's R at y = 0, and near it elsewhere.
-
-        A factor suits better than an added difference, as a mesh's error scales with R.
-        """
-        elements, zero = finite_elements(self._setup), np.zeros(self.size)
-        coarse, fine = map(square_root, (elements.resistance(zero), elements.fine_resistance(zero)))
-        basis = mean_free_basis(self._setup.electrodes)
-        return basis @ fine @ np.linalg.solve(coarse, basis.T)
+        return self.surrogate.expansion if self.surrogate else finite_elements(self._setup)
 
     def _resistances(self, points: Array) -> Array:
         """Packed R (count, entries)."""
         count = self._setup.electrodes
         found = np.full((len(points), count * (count - 1) // 2), np.nan, points.dtype)
-        if self._surrogate:
+        if self.surrogate:
             # A polynomial has a value anywhere, so it cannot tell a body from none.
             if (valid := self._setup.admits(points[:, self._setup.materials :].real)).any():
-                found[valid] = self._surrogate.resistance(points[valid])
+                found[valid] = self._forward.resistance(points[valid])
             return found
         for row, point in progress(zip(found, points, strict=True), len(points), "Solving"):
             with suppress(InvalidGeometry):
@@ -116,19 +106,4 @@ class Model:
         return points.astype(np.result_type(points, float))
 
     def _patterns(self, measurement: Measurement) -> tuple[Array, Array]:
-        """Currents, per cm of a plane body's height, and measures (readings, electrodes).
-
-        Both are multiplied by T, which is the same as correcting every R.
-        """
-        if not isinstance(measurement, Measurement):
-            raise InputError("measurement should be a Measurement, as polyeit.read returns")
-        currents, measures = np.asarray(measurement.currents), np.asarray(measurement.measures)
-        count = self._setup.electrodes
-        if currents.shape != measures.shape or currents.shape[1:] != (count,):
-            raise InputError(
-                f"the measurement's patterns have the shapes {currents.shape} and "
-                f"{measures.shape}, but the model has {count} electrodes (electrodes.count)"
-            )
-        if np.any(np.abs(currents.sum(axis=1)) > 1e-3 * np.abs(currents).sum(axis=1)):
-            raise InputError("each row of the measurement's currents should sum to zero")
-        return currents / self._settings.thickness @ self._refinement, measures @ self._refinement
+        return patterns(measurement, self._setup, self.settings.thickness)

@@ -16,6 +16,9 @@ from polyeit.numerics.geometry.solid import Solid
 Record = Mapping[str, Any]
 """A summary or a store's attributes, with the entries that `settings_record` gives."""
 
+STORE_FORMAT = 4
+"""The format version of new stores of solves and surrogates, for every kind of body."""
+
 STUDY_FORMAT = 1
 """The format version of a study's summary.json."""
 
@@ -23,7 +26,7 @@ STUDY_FORMAT = 1
 class BodyFormat(NamedTuple):
     """How one kind of body is stored.
 
-    version: the format version of its stores and results.
+    version: the format version of its results, and of its stores before version 4.
     fields: for each stored name, the attribute of `kind` that it holds.
     omitted: values that are left out of a recipe. A new field needs one, so that the fingerprints
     of older stores stay as they are.

@@ -1,4 +1,4 @@
-"""Running the offline stage: its Dask tasks, and the Zarr stores that they fill and repair.
+"""Running the offline stage: its tasks, and the Zarr stores that they fill and repair.
 
-What a task computes is in `polyeit.numerics.collocation`, which also reads a finished store.
+What a task computes is in `polyeit.numerics.collocation`.
 """

@@ -1,56 +1,41 @@
 """Taking a store for one run, without harm to whatever is already in its place."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from glob import escape
 from itertools import count
 from pathlib import Path
 
 import fsspec
-from filelock import FileLock, Timeout
 
-from polyeit.imaging.offline.store import Recipe
+from polyeit.imaging import owned_files
+from polyeit.imaging.offline.recipe import Recipe
+from polyeit.imaging.progress import say
 from polyeit.imaging.offline.writing import WritableStore
 from polyeit.numerics.common import InputError
-
-Say = Callable[[str], object]
-"""Receives the sentences that tell the user what was reused, and why work is done again."""
 
 _HALF_WRITTEN = f"*.{'[0-9a-f]' * 32}.partial"
 
 
-@contextmanager
-def locked(store: WritableStore) -> Iterator[None]:
+def locked(store: WritableStore) -> AbstractContextManager[None]:
     """Keep other runs out. A URL needs no lock: runs that may share it write the same bytes."""
-    if not isinstance(store.location, Path):
-        yield
-        return
-    lock = FileLock(store.location.with_name(f".{store.location.name}.lock"), timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another run is writing {store}. Wait for it to end.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write beside {store}: {error.strerror}.") from error
-    try:
-        yield
-    finally:
-        lock.release()
+    if isinstance(store.location, Path):
+        return owned_files.locked(store.location, beside=True)
+    return nullcontext()
 
 
 @contextmanager
-def claimed(store: WritableStore, recipe: Recipe, say: Say) -> Iterator[bool]:
-    """Hold a store for this recipe, and yield whether it is new."""
+def claimed(store: WritableStore, recipe: Recipe) -> Iterator[None]:
+    """Hold a store for this recipe."""
     with locked(store):
         if not _vacant(store) and (found := _owner(store)).fingerprint != recipe.fingerprint:
-            _set_aside(store, found, recipe, say)
-        if isinstance(store.location, Path):
-            earlier = _aside(store.location, recipe)
-            if earlier.exists() and not store.location.exists():
-                _bring_back(WritableStore(earlier, store.content), store.location, recipe, say)
-        if new := _vacant(store):
+            _set_aside(store, found, recipe)
+        if isinstance(store.location, Path) and not store.location.exists():
+            _bring_back(store.location, store.content, recipe)
+        if _vacant(store):
             store.create(recipe)
         _sweep(store)
-        yield new
+        yield
         _sweep(store)
 
 
@@ -85,19 +70,22 @@ def _owner(store: WritableStore) -> Recipe:
         raise InputError(f"{error} It was left alone: move it, or use another folder.") from error
 
 
-def _set_aside(store: WritableStore, found: Recipe, wanted: Recipe, say: Say) -> None:
-    cause = f"{store} was made with other settings ({', '.join(wanted.differences(found))})."
+def _set_aside(store: WritableStore, found: Recipe, wanted: Recipe) -> None:
+    cause = f"{store} was made with other settings ({wanted.differences(found)})."
     if not isinstance(store.location, Path):
-        raise InputError(f"{cause} Delete it, or set cluster.store to another folder.")
+        raise InputError(f"{cause} Delete it, or give another place as cluster.store or out.")
     names = (_aside(store.location, found, copy) for copy in count())
     kept = store.location.rename(next(name for name in names if not name.exists()))
     say(f"{cause} It is kept as {kept.name}, which you may delete.")
 
 
-def _bring_back(earlier: WritableStore, path: Path, recipe: Recipe, say: Say) -> None:
-    if _owner(earlier).fingerprint == recipe.fingerprint:
-        Path(earlier.location).rename(path)
-        say(f"{earlier} was made with these settings, and is {path.name} again.")
+def _bring_back(path: Path, content: str, recipe: Recipe) -> None:
+    for earlier in sorted(path.parent.glob(f"{escape(path.stem)}-{'[0-9a-f]' * 8}{escape(path.suffix)}")):
+        with suppress(InputError):
+            if WritableStore(earlier, content).recipe().fingerprint == recipe.fingerprint:
+                earlier.rename(path)
+                say(f"{earlier} was made with these settings, and is {path.name} again.")
+                return
 
 
 def _aside(path: Path, recipe: Recipe, copy: int = 0) -> Path:

@@ -14,10 +14,11 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
 
-from polyeit.imaging.offline.store import DamagedStore, Recipe, Store
+from polyeit.imaging.offline.store import Store
+from polyeit.imaging.offline.recipe import Recipe
+from polyeit.numerics.collocation.design import WHOLE
 from polyeit.numerics.common import Array, InputError
 
-_ALL = slice(None)
 
 
 class WritableStore(Store):
@@ -40,19 +41,21 @@ class WritableStore(Store):
             with suppress(KeyError, TypeError, ValueError):
                 zarr.consolidate_metadata(self.location, zarr_format=3)
 
-    def renew_group(self, name: str) -> None:
-        """Make an empty group, in place of any of that name."""
-        with self._writing():
-            self._group("r+").create_group(name, overwrite=True)
+    def discard(self, name: str) -> None:
+        """Leave no chunk of an array."""
+        self.declare(name, discarded=1)
 
-    def declare(self, name: str, dtype: str = "f8", chunk: int = 0, **sizes: int) -> None:
+    def declare(self, name: str, chunk: int = 0, **sizes: int) -> None:
         """Make an array, unless it is there as asked. `chunk` cuts its first dimension."""
+        self._declare(name, np.dtype(float), chunk, sizes)
+
+    def _declare(self, name: str, dtype: np.dtype, chunk: int, sizes: dict[str, int]) -> None:
         shape = tuple(sizes.values())
         layout: dict[str, Any] = {
             "shape": shape,
             "chunks": (chunk or shape[0], *shape[1:]),
             "dtype": dtype,
-            "fill_value": np.nan,
+            "fill_value": np.nan if dtype.kind == "f" else -1,
             "compressors": Crc32cCodec(),
             "dimension_names": tuple(sizes),
         }
@@ -64,23 +67,15 @@ class WritableStore(Store):
         with self._writing():
             self._group("r+").create_array(name, overwrite=True, **layout)
 
-    def write(self, name: str, values: Array, where: slice = _ALL) -> None:
+    def write(self, name: str, values: Array, where: slice = WHOLE) -> None:
         """`where` must cover whole chunks, each of which is replaced atomically."""
         with self._writing():
             self._array(name, "r+").with_config({"write_empty_chunks": True})[where] = values
 
     def save(self, name: str, values: Array, *dimensions: str) -> None:
         """Declare and write an array of one chunk."""
-        self.declare(name, values.dtype.name, 0, **dict(zip(dimensions, values.shape, strict=True)))
+        self._declare(name, values.dtype, 0, dict(zip(dimensions, values.shape, strict=True)))
         self.write(name, values)
-
-    def holds(self, name: str, where: slice = _ALL) -> bool:
-        """Whether this part of an array is there and intact."""
-        try:
-            self.read(name, where)
-        except DamagedStore:
-            return False
-        return True
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

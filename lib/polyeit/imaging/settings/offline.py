@@ -12,19 +12,20 @@ Kind = Literal["paper", "centred"]
 class SurrogateOptions(Section):
     kind: Kind = Field(
         "centred",
-        description="`paper` is the paper's Legendre projection of the resistance matrix. "
-        "`centred` is a quadratic for its logarithm, which is exact at the expected body.",
+        description="`centred` is a quadratic for the logarithm of the resistance matrix, from "
+        "derivatives round the expected body. `paper` is the paper's Legendre series, from the "
+        "grid of order 2 in every coordinate. A solid or a mesh always gets `centred`.",
     )
     spread: float = Field(
         0.2,
         ge=0.01,
         le=1,
-        description="The fraction of each parameter's range that the collocation nodes span.",
+        description="The fraction of each parameter's range that the nodes of either kind span.",
     )
     reduced: bool = Field(
         True,
-        description="Whether to restrict the surrogate to the prior's leading modes, which makes "
-        "it far smaller and quicker.",
+        description="Whether a fit first restricts the `paper` kind to the modes of a smooth prior. "
+        "That takes a moment, and makes each step far quicker.",
     )
 
 
@@ -33,7 +34,8 @@ class ClusterOptions(Section):
         None,
         ge=1,
         le=256,
-        description="The number of local worker processes. The default is one for each core.",
+        description="The number of local Dask workers. By default a study or a command starts one "
+        "for each core, and Python solves in its own process.",
     )
     address: str | None = Field(
         None, description="The address of a running Dask scheduler, such as tcp://host:8786."

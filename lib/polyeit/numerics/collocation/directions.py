@@ -1,27 +1,13 @@
-"""The surrogate of a prism or a mesh: linear in every coordinate, quadratic in a few directions.
-
-It is R = Z(y) + S exp(E(y)) S. Z is the contacts' series resistance, which needs no approximation.
-
-A grid over every pair of a solid's cells would fill a hundred GB. So a few draws from the prior
-show along which of its modes the slope changes, and the nodes lie either way along each such
-direction. Every node gives its Jacobian, so the mixed terms need no nodes of their own.
-"""
+"""Two parts of an expansion: a polynomial along a few directions, and the exact contacts."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polyeit.numerics.collocation.grid import MOST_DIRECTIONS
-from polyeit.numerics.collocation.logarithm import linearise_logarithm, square_root
-from polyeit.numerics.collocation.polynomial import Quadratic
+from polyeit.numerics.collocation.polynomial import Map, Quadratic
 from polyeit.numerics.common import Array
-from polyeit.numerics.forward.elements import Elements
 from polyeit.numerics.forward.resistance import mean_free_basis, pack
 from polyeit.numerics.geometry.domain import Domain
-
-# Leaving out this share of the slope's change keeps a third of the modes of params/solid.yaml.
-# Keeping all of them took at most 0.04% off the error of R.
-_PROBES, _LEFT_OUT = 8, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +19,7 @@ class ActiveSubspace:
 
     linear: Array
     projection: Array
-    second_order: Quadratic
+    second_order: Map
 
     @classmethod
     def of(cls, linear: Array, projection: Array, quadratic: Array) -> "ActiveSubspace":
@@ -74,43 +60,3 @@ class Contacts:
 
     def restrict(self, factor: Array) -> "Contacts":
         return replace(self, rates=self.rates @ factor)
-
-
-def without_contacts(model: Elements, y: Array) -> tuple[Array, Array]:
-    """R − Z and its Jacobian."""
-    (value, jacobian), (series, slope) = model.linearise(y), Contacts.of(model.setup).linearise(y)
-    return value - series, jacobian - slope
-
-
-def active_directions(model: Elements, factor: Array, spread: float) -> dict[str, Array]:
-    """The arrays that the nodes start from, for a prior y = factor ξ.
-
-    They are R − Z and its `slope` (N, entries) at y = 0, the `directions` (few, N), which reach
-    the faces of a cube of side `spread`, and the projection (few, N) on them, stored as "lens".
-    """
-    centre, slope = without_contacts(model, np.zeros(len(factor)))
-    root, changes = square_root(centre), []
-    _, flat = linearise_logarithm(root, centre, slope @ factor)
-    for y in np.random.default_rng(0).standard_normal((_PROBES, factor.shape[1])) @ factor.T:
-        value, jacobian = without_contacts(model, y * spread / 2 / np.abs(y).max())
-        changes.append(linearise_logarithm(root, value, jacobian @ factor)[1] - flat)
-    _, sizes, modes = np.linalg.svd(np.vstack(changes), full_matrices=False)
-    needed = np.count_nonzero(np.cumsum(sizes[::-1] ** 2) > _LEFT_OUT**2 * sizes @ sizes)
-    modes = modes[: min(needed, MOST_DIRECTIONS)]
-    steps = spread / 2 / np.abs(modes @ factor.T).max(axis=1, keepdims=True)
-    directions, projection = steps * modes @ factor.T, modes / steps @ np.linalg.pinv(factor, 1e-9)
-    return {"centre": centre, "slope": slope.T, "directions": directions, "lens": projection}
-
-
-def solve_nodes(model: Elements, directions: Array, chunk: slice) -> Array:
-    """R − Z, then its slope along every direction, at nodes: (chunk, sign, 1 + few, entries)."""
-    found = (without_contacts(model, sign * y) for y in directions[chunk] for sign in (-1, 1))
-    rows = np.array([np.vstack([value, directions @ jacobian.T]) for value, jacobian in found])
-    return rows.reshape(-1, 2, *rows.shape[1:])
-
-
-def second_order(centre: Array, nodes: Array) -> Array:
-    """Half the second derivatives (chunk, entries, few) of E, from `solve_nodes`."""
-    root = square_root(centre)
-    slopes = np.array([[linearise_logarithm(root, n[0], n[1:].T)[1] for n in two] for two in nodes])
-    return ((slopes[:, 1] - slopes[:, 0]) / 4).astype(np.float32)

@@ -32,6 +32,15 @@ class Indices:
 
         return cls(stacked([part.axes for part in parts]), stacked([part.degrees for part in parts]))
 
+    @classmethod
+    def unpacked(cls, packed: Array) -> "Indices":
+        return cls(packed[:, 0], packed[:, 1])
+
+    @property
+    def packed(self) -> Array:
+        """The axes and the degrees as one array (count, 2, slots)."""
+        return np.stack([self.axes, self.degrees], axis=1).astype(np.int32)
+
     def __len__(self) -> int:
         return len(self.axes)
 

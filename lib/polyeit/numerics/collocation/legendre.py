@@ -77,12 +77,12 @@ class LegendreSeries:
         found[0] = 0
         return found
 
-    def sobol(self, groups: Array) -> tuple[Array, Array]:
+    def sobol(self, groups: Array, count: int = 0) -> tuple[Array, Array]:
         """The first-order and total Sobol indices of groups of axes; `groups` (d,) numbers them.
 
         They are shares of the summed variance, and are NaN if that is only rounding.
         """
-        count, used = groups.max() + 1, self.terms.degrees > 0
+        count, used = count or groups.max() + 1, self.terms.degrees > 0
         rows = np.nonzero(used)[0]
         touches = sparse.csr_array((np.ones(len(rows), bool), (rows, groups[self.terms.axes[used]])), (len(used), count))
         alone = np.diff(touches.indptr) == 1

@@ -1,47 +1,11 @@
-"""The matrix logarithm behind the centred surrogate: R = S exp(E) S, where S² = R(0).
-
-If S⁻¹ R S⁻¹ = I + A₁ + A₂ + … in powers of y, then E = A₁ + A₂ − A₁²/2 to second order.
-"""
+"""The matrix logarithm and its inverse: R = S exp(E) S, where S² = R(0)."""
 
 import numpy as np
 
-from polyeit.numerics.collocation.polynomial import PackedQuadratic, Quadratic
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward.resistance import pack, packing, unpack, unpacking
 
 _Sides = tuple[Array, Array]
-
-
-class Exponent:
-    """E as a polynomial in y, worked out at each evaluation from the Taylor polynomial of R."""
-
-    def __init__(self, taylor: PackedQuadratic) -> None:
-        self._taylor = taylor
-        inverse = np.linalg.inv(square_root(taylor.constant))
-        self._units = unpack(np.eye(len(taylor.constant)))
-        self._whitening = pack(inverse @ self._units @ inverse).T
-        self.first_order = self._whitening @ taylor.linear
-
-    def values(self, points: Array) -> Array:
-        return self._from_taylor(self._taylor.values(points), unpack(points @ self.first_order.T))
-
-    def linearise(self, x: Array) -> tuple[Array, Array]:
-        value, jacobian = self._taylor.linearise(x)
-        first = unpack(self.first_order @ x)
-        by_square = _symmetric(first @ self._units).T @ self.first_order
-        return self._from_taylor(value, first), self._whitening @ jacobian - by_square
-
-    def restrict(self, factor: Array) -> Quadratic:
-        quadratic = self._taylor.restrict(factor).quadratic
-        linear = self.first_order @ factor
-        firsts = unpack(linear.T)
-        for k, first in enumerate(firsts):
-            square = _symmetric(firsts.reshape(-1, len(first)).dot(first).reshape(firsts.shape))
-            quadratic[:, k] = self._whitening @ quadratic[:, k] - square.T / 2
-        return Quadratic(np.zeros(len(linear)), linear, quadratic)
-
-    def _from_taylor(self, value: Array, first: Array) -> Array:
-        return (value - self._taylor.constant) @ self._whitening.T - pack(first @ first) / 2
 
 
 def square_root(resistance: Array) -> Array:
@@ -54,6 +18,14 @@ def exponential(root: Array, exponents: Array) -> Array:
     """Packed S exp(E) S for packed E (..., entries)."""
     values, vectors, inverse = _diagonalise(unpack(exponents))
     return pack(root @ vectors * np.exp(values)[..., None, :] @ (inverse @ root))
+
+
+def logarithm(root: Array, resistances: Array) -> Array:
+    """The inverse of `exponential` for real R. It is NaN where R is not positive definite."""
+    shrink = np.linalg.inv(root)
+    grown, vectors = np.linalg.eigh(shrink @ unpack(resistances) @ shrink)
+    logs = np.log(grown, out=np.full_like(grown, np.nan), where=grown > 0)
+    return pack(vectors * logs[..., None, :] @ vectors.mT)
 
 
 def linearise_exponential(root: Array, exponent: Array, jacobian: Array) -> tuple[Array, Array]:
@@ -107,7 +79,3 @@ def _rescaled(jacobian: Array, inward: _Sides, scales: Array, outward: _Sides) -
 def _between(left: Array, right: Array, stack: Array) -> Array:
     """left · X · right for each X on the first two axes of a stack."""
     return right.T @ (left @ stack.reshape(len(stack), -1)).reshape(stack.shape)
-
-
-def _symmetric(matrices: Array) -> Array:
-    return pack(matrices + matrices.swapaxes(-1, -2)) / 2

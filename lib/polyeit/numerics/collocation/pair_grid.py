@@ -7,13 +7,11 @@ row i mean "move coordinate i, then each earlier one in turn".
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isqrt
-from typing import TypeGuard
 
 import numpy as np
 
-from polyeit.numerics.common import Array
+from polyeit.numerics.collocation.design import entries, runs
 from polyeit.numerics.geometry.domain import Domain
-from polyeit.numerics.geometry.setup import Setup
 
 AXIS_LEVELS = np.array([-1, -np.sqrt(0.5), np.sqrt(0.5), 1]) / 2
 """The values of u that one coordinate takes alone."""
@@ -21,20 +19,8 @@ AXIS_LEVELS = np.array([-1, -np.sqrt(0.5), np.sqrt(0.5), 1]) / 2
 PAIR_LEVELS = np.array([-0.5, 0.5])
 """The values of u that each of two coordinates takes."""
 
-MOST_DIRECTIONS = 256
-"""A solid has no grid, but nodes along at most this many directions."""
-
 _CHUNK_BYTES = 16_000_000
 _FEWEST_CHUNKS = 32
-
-
-def axis_derivatives(spread: float, differences: Array) -> tuple[Array, Array]:
-    """Slope and curvature at y = 0 of the quartic through an axis's five nodes.
-
-    differences: (levels,) or (..., levels, entries), each a value less the one at y = 0.
-    """
-    powers = np.linalg.inv((spread * AXIS_LEVELS[:, None]) ** np.arange(1, 5))
-    return powers[0] @ differences, 2 * powers[1] @ differences
 
 
 def pair_index(first: int, second: int = 0) -> int:
@@ -65,11 +51,20 @@ class Grid:
 
     @classmethod
     def of(cls, setup: Domain) -> "Grid":
-        return cls(setup.size, setup.electrodes * (setup.electrodes - 1) // 2)
+        return cls(setup.size, entries(setup))
 
     @property
     def pairs(self) -> int:
         return pair_index(self.size)
+
+    @property
+    def nodes(self) -> int:
+        return 1 + 4 * self.size + 4 * self.pairs
+
+    @property
+    def terms(self) -> int:
+        """The number of Legendre polynomials: a constant, one a coordinate and one a pair."""
+        return 1 + self.size + self.pairs
 
     @property
     def chunk_length(self) -> int:
@@ -79,10 +74,4 @@ class Grid:
 
     @property
     def chunks(self) -> list[slice]:
-        starts = range(0, self.pairs, self.chunk_length)
-        return [slice(start, min(start + self.chunk_length, self.pairs)) for start in starts]
-
-
-def on_sparse_grid(setup: Domain) -> TypeGuard[Setup]:
-    """Whether a body is collocated on this grid. Others are along a few `directions`."""
-    return type(setup) is Setup
+        return runs(self.pairs, self.chunk_length)

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from polyeit.numerics.collocation.grid import AXIS_LEVELS, PAIR_LEVELS, rows
+from polyeit.numerics.collocation.pair_grid import AXIS_LEVELS, PAIR_LEVELS, rows
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit.numerics.forward.updates import Updates
@@ -15,8 +15,8 @@ Move = tuple[int, float]
 """A coordinate and its value."""
 
 
-_GEOMETRY_COST = 1000
-"""How many pairs of materials take as long as one pair of geometry coordinates."""
+_PAIRS_A_SOLVE = 250
+"""How many pairs of materials take as long as one solve."""
 
 
 def node(size: int, *moves: Move) -> Array:
@@ -28,11 +28,11 @@ def node(size: int, *moves: Move) -> Array:
 
 
 def cost(setup: Domain, pairs: slice) -> float:
-    """Roughly the time that a run of pairs takes, in units of one pair of materials."""
+    """Roughly the time that a run of pairs takes, in solves."""
     solved = sum(
         len(partners[max(0, setup.materials - partners.start) :]) for _, partners, _ in rows(pairs)
     )
-    return pairs.stop - pairs.start + _GEOMETRY_COST * solved
+    return (pairs.stop - pairs.start) / _PAIRS_A_SOLVE + 4 * solved
 
 
 class NodeSolver:

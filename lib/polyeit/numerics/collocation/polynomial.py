@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import blas
 
-from polyeit.numerics.collocation.grid import pair_index
+from polyeit.numerics.collocation.pair_grid import pair_index
 from polyeit.numerics.common import Array
 
 _BATCH = 256
@@ -77,32 +77,29 @@ class Quadratic:
 
 @dataclass(frozen=True, eq=False)
 class PackedQuadratic:
-    """p(y) = constant + linear y + squares y² + Σ mixedᵢⱼ yᵢ yⱼ, in half the memory.
+    """p(y) = constant + linear y + Σ mixedᵢⱼ yᵢ yⱼ, in half the memory.
 
-    linear, squares: (entries, N). mixed: (entries, pairs), float32, in the grid's order. To BLAS
+    linear: (entries, N). mixed: (entries, pairs), float32, in the grid's order. To BLAS
     each of its rows is a packed upper triangle U, and the last term is y[:-1]ᵀ U y[1:].
     """
 
     constant: Array
     linear: Array
-    squares: Array
     mixed: Array
 
     def values(self, points: Array) -> Array:
         batches = np.split(_single(points.T), range(_BATCH, len(points), _BATCH), axis=1)
         mixed = np.hstack([np.einsum("nek,nk->ek", _by_parts(self._times, y), y) for y in batches])
-        return self.constant + points @ self.linear.T + points**2 @ self.squares.T + mixed.T
+        return self.constant + points @ self.linear.T + mixed.T
 
     def linearise(self, x: Array) -> tuple[Array, Array]:
-        second_order = self.squares * x + _by_parts(self._mixed_slope, x / 2)
+        second_order = _by_parts(self._mixed_slope, x / 2)
         secant = self.linear + second_order
         return self.constant + secant @ x, secant + second_order
 
     def restrict(self, factor: Array) -> Quadratic:
         single = _single(factor)
         products = _by_parts(self._times, single)
-        for product, square, row in zip(products, self.squares.T, single, strict=True):
-            product += np.outer(square.astype(np.float32), row)
         forms = single.T @ products.swapaxes(0, 1)
         return Quadratic(self.constant, self.linear @ factor, (forms + forms.swapaxes(1, 2)) / 2)
 

@@ -99,7 +99,8 @@ def refinement(indices: Indices, values: Array, dimension: int, count: int) -> I
         found = found[(indices.find(found.keys) < 0) & (found.degrees.max(axis=1) < len(points()))]
         own, slots = np.nonzero(found.degrees)
         parents = indices.find(found.keys_with(own, slots, found.degrees[own, slots] - 1))
-        each = np.where(parents < 0, -np.inf, STRATEGY(logs[parents], first[found.axes[own, slots]]))
+        # A step along an axis shrinks a surplus about as that axis's first step shrinks the value.
+        each = np.where(parents < 0, -np.inf, logs[parents] + first[found.axes[own, slots]])
         mean = np.bincount(own, each) / np.bincount(own)
         best, promise = Indices.joined(best, found), np.r_[promise, mean]
         kept = np.unique(best.keys, return_index=True)[1]
@@ -107,10 +108,6 @@ def refinement(indices: Indices, values: Array, dimension: int, count: int) -> I
         kept = kept[np.isfinite(promise[kept])]
         best, promise = best[kept], promise[kept]
     return best
-
-
-def STRATEGY(parent, first):
-    return parent + first
 
 
 @cache

@@ -1,0 +1,37 @@
+"""A surrogate's own error, against solves at random points that played no part in building it."""
+
+import numpy as np
+
+from polyeit.numerics.collocation.design import Arrays, Task, entries, resistances, runs
+from polyeit.numerics.collocation.expansion import Expansion
+from polyeit.numerics.common import Array, InputError
+from polyeit.numerics.geometry.domain import Domain
+
+CHECKS = "checks"
+
+_COUNT, _RUN = 40, 10  # the median of 40 errors is good to about a tenth of itself
+_TRIES = 25  # draws for each point that is wanted
+
+
+def check_tasks(solves: Arrays, setup: Domain, directions: Array) -> list[Task]:
+    """Draw u uniformly, pass over what is no body, and declare the solves there."""
+    if not solves.holds("check_points"):
+        u = np.random.default_rng(0).uniform(-0.5, 0.5, (_TRIES * _COUNT, directions.shape[1]))
+        u = u[setup.admits(u @ directions[setup.materials :].T)][:_COUNT]
+        if len(u) < _COUNT:
+            raise InputError("hardly any point along these directions is a body; shorten them")
+        solves.discard(CHECKS)
+        solves.save("check_points", u @ directions.T, "check", "coordinate")
+    solves.declare(CHECKS, _RUN, check=_COUNT, entry=entries(setup))
+    return [Task(CHECKS, rows, _RUN) for rows in runs(_COUNT, _RUN)]
+
+
+def solve_checks(solves: Arrays, setup: Domain, task: Task) -> Array:
+    return resistances(setup, solves.read("check_points")[task.rows])
+
+
+def median_error(solves: Arrays, expansion: Expansion) -> float:
+    """Relative, in the Frobenius norm."""
+    exact = np.vstack([solves.read(CHECKS, rows) for rows in runs(_COUNT, _RUN)])
+    missed = expansion.resistance(solves.read("check_points")) - exact
+    return float(np.median(np.linalg.norm(missed, axis=1) / np.linalg.norm(exact, axis=1)))
