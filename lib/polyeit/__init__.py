@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from polyeit.imaging.api import Reconstructor, read, reconstruct
+    from polyeit.imaging.collocating import collocate, project, solve_nodes
+    from polyeit.imaging.surrogate import Surrogate
     from polyeit.imaging.model import Model
     from polyeit.imaging.pixels import pixels
     from polyeit.imaging.reports.plot import plot
@@ -20,11 +22,15 @@ __all__ = [
     "Measurement",
     "Model",
     "Reconstructor",
+    "Surrogate",
+    "collocate",
     "pixels",
     "plot",
+    "project",
     "read",
     "reconstruct",
     "simulate",
+    "solve_nodes",
 ]
 
 _HOMES = {
@@ -32,11 +38,15 @@ _HOMES = {
     "Measurement": "numerics.measurement.recording",
     "Model": "imaging.model",
     "Reconstructor": "imaging.api",
+    "Surrogate": "imaging.surrogate",
+    "collocate": "imaging.collocating",
     "pixels": "imaging.pixels",
     "plot": "imaging.reports.plot",
+    "project": "imaging.collocating",
     "read": "imaging.api",
     "reconstruct": "imaging.api",
     "simulate": "imaging.simulation",
+    "solve_nodes": "imaging.collocating",
 }
 
 

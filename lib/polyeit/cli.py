@@ -58,6 +58,17 @@ def _run(given: Namespace) -> int:
     return 0
 
 
+def _collocate(given: Namespace) -> int:
+    from polyeit.imaging.collocating import collocate, on_every_core
+    from polyeit.imaging.model import Model
+
+    model = on_every_core(Model(given.params, given.overrides))
+    made = collocate(model, order=given.order, nodes=given.nodes, log=given.log, out=given.out)
+    error = 100 * (made.error or 0)
+    print(f"{given.out} has a surrogate from {made.nodes:,} nodes. It errs by {error:.2g}%.")
+    return 0
+
+
 def _fetch(given: Namespace) -> int:
     from polyeit_studies.datasets import fetch
 
@@ -116,6 +127,15 @@ def _parser() -> ArgumentParser:
     run.add_argument("--out", metavar="DIR", help="the output folder (default: results/<name>)")
     run.add_argument("--until", metavar="STAGE", help="the last stage to run, such as projection")
 
+    build = commands.add_parser("collocate", help="build a surrogate, without a study's reports")
+    build.set_defaults(command=_collocate, kept="; finished chunks are kept")
+    build.add_argument("params", metavar="PARAMS", help=params)
+    build.add_argument("--out", metavar="STORE", required=True, help="a path or URL for the store")
+    grid = build.add_mutually_exclusive_group()
+    grid.add_argument("--order", metavar="K", type=count, help="of Smolyak's grid")
+    grid.add_argument("--nodes", metavar="N", type=count, help="of a dimension-adaptive grid")
+    build.add_argument("--log", action="store_const", const=True, help="expand the logarithm of R")
+
     fetch = commands.add_parser("fetch", help="download public data sets into POLYEIT_DATA")
     fetch.set_defaults(command=_fetch, kept="; data sets that were complete are kept")
     fetch.add_argument(
@@ -143,7 +163,7 @@ def _parser() -> ArgumentParser:
     )
     image.add_argument("--params", metavar="PARAMS", help=params)
     image.add_argument(
-        "--surrogate", metavar="STORE", help="a study's surrogate.zarr (default: finite elements)"
+        "--surrogate", metavar="STORE", help="a surrogate's store (default: finite elements)"
     )
     image.add_argument(
         "--reference", metavar="FILE", type=Path, help="calibrate on this, then image the change"
@@ -152,7 +172,7 @@ def _parser() -> ArgumentParser:
         "--samples", metavar="N", type=count, default=0, help="draws from the posterior"
     )
 
-    for command in (run, image):
+    for command in (run, build, image):
         command.add_argument(
             "--set",
             metavar="KEY=VALUE",

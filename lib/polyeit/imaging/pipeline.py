@@ -16,8 +16,8 @@ from polyeit.imaging.changes import with_changes
 from polyeit.imaging.choices import Choices, Review, chosen_values, is_deep, notes_on
 from polyeit.imaging.claims import Claims, Scale
 from polyeit.imaging.frames import BLOCK
-from polyeit.imaging.imagers import imager_for
-from polyeit.imaging.offline.loading import Surrogate
+from polyeit.imaging.imagers import imager_for, reduces
+from polyeit.imaging.surrogate import Surrogate
 from polyeit.imaging.progress import progress
 from polyeit.imaging.settings.keys import MOST_SAMPLES, Settings
 from polyeit.imaging.summary import figures, provenance
@@ -112,7 +112,7 @@ class Pipeline:
         notes = [*recording.notes, *calibration.notes, *notes_on(review.made)]
         summary = {
             "source": source,
-            "model": _describe(self.surrogate if self.imager.surrogate else None),
+            "model": self._model_name(),
             "warnings": [*dict.fromkeys(doubts)],
             "notes": [*notes, *self._notes(recording, samples)],
             "frames": count,
@@ -162,6 +162,11 @@ class Pipeline:
             )
         if samples and recording.frame_count > 1:
             yield "Only the last frame is sampled."
+
+    def _model_name(self) -> str:
+        if self.surrogate and self.imager.surrogate:
+            return self.surrogate.described(reduces(self.settings))
+        return "finite elements"
 
     def _per_frame(self, image: Image) -> variables.Values:
         values = variables.contents(image)
@@ -227,9 +232,3 @@ def _timed(series: xr.Dataset, recording: Recording) -> xr.Dataset:
         return series
     described = {"units": "s", "long_name": "time from the first frame"}
     return series.assign_coords(time=("frame", recording.times, described))
-
-
-def _describe(surrogate: Surrogate | None) -> str:
-    if surrogate is None:
-        return "finite elements"
-    return f"{'reduced' if surrogate.reduced else 'full'} {surrogate.kind} surrogate"

@@ -10,7 +10,6 @@ from typing import Any, cast
 import numpy as np
 import psutil
 
-from polyeit.imaging.machine import cores
 from polyeit.imaging.offline.recipe import Recipe, columns_digest, covariance_digest, mesh_digest
 from polyeit.imaging.offline.store import Store
 from polyeit.imaging.schema import settings_record
@@ -106,14 +105,6 @@ class Job:
                     if Store(store, content).recipe() == self.recipe:
                         room += sum(path.stat().st_size for path in store.rglob("*"))
         return room
-
-
-def on_every_core(settings: Settings) -> Settings:
-    """As a study or a command solves: on local workers, unless the settings say where."""
-    cluster = settings.cluster
-    if cluster.workers or cluster.address:
-        return settings
-    return settings.with_values({"cluster.workers": cores()})
 
 
 def design_of(recipe: Recipe, grid: dict[str, Any] | None) -> Design:

@@ -3,7 +3,7 @@
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy.linalg import block_diag, cholesky, eigh
+from scipy.linalg import cholesky, eigh
 from scipy.linalg.lapack import dpstrf
 from scipy.spatial.distance import cdist
 
@@ -66,13 +66,6 @@ def level_shift(setup: Domain) -> Array:
 def contact_shift(setup: Domain) -> Array:
     """The change of y that multiplies z by e."""
     return -np.minimum(level_shift(setup), 0)
-
-
-def reduced_basis(setup: Domain, options: PriorOptions) -> Array:
-    """Orthonormal columns (N, n) that span the prior's leading modes and all other coordinates."""
-    modes = smooth_modes(setup, correlation_length(setup, options))
-    cells, _ = np.linalg.qr(np.column_stack([np.ones(len(modes)), modes]))
-    return block_diag(cells, np.eye(setup.size - len(modes)))
 
 
 def draw(factor: Array, count: int, rng: np.random.Generator) -> Array:
