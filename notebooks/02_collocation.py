@@ -22,13 +22,12 @@ overrides = []  # such as ["cluster.workers=2"]
 # %%
 import time
 
-from polyeit.imaging.offline.collocation import collocate
+import polyeit
 from polyeit_studies import surrogate_checks as checks
 from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)
-setup, settings = study.setup, study.settings
-spread, store = settings.surrogate.spread, study.store("collocation.zarr")
+model, store = study.model(), study.store("collocation.zarr")
 
 # %% [markdown]
 # ## Solving the nodes
@@ -37,20 +36,13 @@ spread, store = settings.surrogate.spread, study.store("collocation.zarr")
 # stopped resumes from the chunks that it finished.
 
 # %% tags=["shown"]
-told, start = settings.model_dump(mode="json"), time.perf_counter()
-work = collocate(
-    setup,
-    spread,
-    store,
-    settings.cluster,
-    told,
-    warn=study.warn,
-    factor=study.factor,
-    stated=settings.stated,
-)
+start = time.perf_counter()
+work = polyeit.solve_nodes(model, out=store)
 seconds = time.perf_counter() - start
 
 # %%
+for text in work.warnings:
+    study.warn(text)
 study.record("collocation", chunks=work.chunks, computed_chunks=work.computed, seconds=seconds)
 say(f"This run computed {work.computed} of the {work.chunks} chunks, and took {seconds:.1f} s.")
 
@@ -61,11 +53,11 @@ say(f"This run computed {work.computed} of the {work.chunks} chunks, and took {s
 # values must agree to rounding, or the study stops.
 
 # %% tags=["shown"]
-kinds = checks.check_nodes(store, study.rng("collocation"), workers=settings.cluster.workers)
-checks.require_exact(kinds, limit := checks.tolerance(setup))
+kinds = checks.check_nodes(store, study.rng("collocation"))
+checks.require_exact(kinds, limit := checks.tolerance(study.setup))
 
 # %%
-nodes, each = sum(kind.nodes for kind in kinds), min(kind.seconds for kind in kinds)
+nodes, each = work.nodes, min(kind.seconds for kind in kinds)
 table(
     {"The node moves": k.name, "Nodes": k.nodes, "Largest distance": max(k.errors)} for k in kinds
 )

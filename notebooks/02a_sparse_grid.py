@@ -5,7 +5,7 @@
 #     language: python
 #     name: python3
 #   polyeit:
-#     needs: [plane]
+#     needs: [pairs]
 # ---
 
 # %% [markdown]

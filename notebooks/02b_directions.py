@@ -11,7 +11,8 @@
 # %% [markdown]
 # # Where the nodes lie
 #
-# A grid over every pair of this body's cells would not fit on a disk. So a few draws from the prior
+# The paper's grid moves every pair of coordinates, which takes millions of nodes. Far fewer will
+# do, since a smooth prior leaves the body few degrees of freedom. A few draws from that prior
 # show along which of its modes the slope of $\log R$ changes. These directions $d_k$ span an active
 # subspace. The nodes lie either way along each, and each node gives its Jacobian $J$ as well. The
 # second derivatives then need no nodes of their own:

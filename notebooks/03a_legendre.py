@@ -5,7 +5,7 @@
 #     language: python
 #     name: python3
 #   polyeit:
-#     needs: [plane]
+#     needs: [pairs]
 # ---
 
 # %% [markdown]
@@ -34,17 +34,14 @@ out = ""  # the output folder; empty means results/<name>
 overrides = []  # settings to change, each written as for --set
 
 # %%
-from polyeit.imaging.offline.loading import load_both_kinds
+import numpy as np
+
 from polyeit_studies.figures import surrogate as figures
-from polyeit_studies.sensitivity import Sensitivity
 from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)
-setup, settings = study.setup, study.settings
-surrogates = load_both_kinds(study.surrogate_store(), settings.cluster.workers)
-
-# %%
-coefficients = 1 + setup.size * (setup.size + 1) // 2
+surrogate, groups = study.surrogate(), study.model().groups
+coefficients = surrogate.coefficients.sizes["term"]
 study.record("projection", coefficients=coefficients)
 say(f"The series has **{coefficients:,}** coefficients, each a matrix.")
 
@@ -57,13 +54,16 @@ say(f"The series has **{coefficients:,}** coefficients, each a matrix.")
 # $$V = \sum_i \|c_i\|^2 + \sum_{j < i} \|c_{ij}\|^2.$$
 
 # %% tags=["shown"]
-sensitivity = Sensitivity.of(surrogates["paper"])
-leading = sensitivity.terms_for(0.99)
+c, degree = surrogate.coefficients.coefficient.values, surrogate.coefficients.degree.values
+squares, degrees = np.vecdot(c, c), degree.sum(axis=1, dtype=degree.dtype)
+shares = np.cumsum(np.sort(squares[1:])[::-1])
+leading = int(np.searchsorted(shares, 0.99 * shares[-1])) + 1
 
 # %%
+norms = np.sqrt(squares / squares[0])
 study.record("projection", terms_for_99_percent=leading)
 study.show(
-    figures.decay_figure(sensitivity),
+    figures.decay_figure({"linear": norms[degrees == 1], "bilinear": norms[degrees == 2]}),
     "projection-decay",
     f"The coefficients by size. The largest {leading:,} of {coefficients:,} hold 99% of $V$.",
 )
@@ -73,12 +73,13 @@ study.show(
 # in total, from every term that contains one of them.
 
 # %% tags=["shown"]
-sobol = {name: sensitivity.sobol(group) for name, group in setup.groups.items()}
+by_group, by_coordinate = surrogate.sobol(groups), surrogate.sobol()
 
 # %%
+sobol = by_group.fillna(0).rename(first="alone").to_dataframe().to_dict("index")
 study.record("projection", sobol=sobol)
 study.show(
-    figures.sobol_figure(sensitivity, settings),
+    figures.sobol_figure(by_group, by_coordinate, study.settings),
     "projection-sobol",
     "Sobol indices of the four groups (left), and of each cell on a logarithmic scale (right).",
 )

@@ -36,8 +36,8 @@ count = study.settings.uncertainty.truths
 settings, surrogate = cases.smooth_method(study)
 readings, heading, credit = cases.example(study)
 say(
-    f"{literal(heading)}. The fit uses the smooth prior and a reduced, centred surrogate from this "
-    "study's solves. That is polyeit's default method, **not the paper's**, whose prior all but "
+    f"{literal(heading)}. The fit uses the smooth prior and the quadratic surrogate from "
+    "derivatives. That is polyeit's default method, **not the paper's**, whose prior all but "
     f"fixes the size. {credit}"
 )
 

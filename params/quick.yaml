@@ -1,4 +1,5 @@
-# Every stage in about a minute: the paper's body with coarse cells, and the default method.
+# Every stage in about a minute: the paper's body and surrogate with coarse cells, and the
+# default prior.
 # docs/settings.md explains every key.
 name: quick
 
@@ -8,5 +9,7 @@ boundary:
   splines: 8
 conductivity:
   rings: 4                 # 80 cells
+surrogate:
+  kind: paper
 uncertainty:
   truths: 5

@@ -59,10 +59,12 @@ def _run(given: Namespace) -> int:
 
 
 def _collocate(given: Namespace) -> int:
-    from polyeit.imaging.collocating import collocate, on_every_core
+    from polyeit.imaging.collocating import collocate
     from polyeit.imaging.model import Model
+    from polyeit.imaging.offline.job import on_every_core
 
-    model = on_every_core(Model(given.params, given.overrides))
+    model = Model(given.params, given.overrides)
+    model.settings = on_every_core(model.settings)
     made = collocate(model, order=given.order, nodes=given.nodes, log=given.log, out=given.out)
     error = 100 * (made.error or 0)
     print(f"{given.out} has a surrogate from {made.nodes:,} nodes. It errs by {error:.2g}%.")

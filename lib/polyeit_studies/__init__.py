@@ -2,7 +2,6 @@
 
 study             a notebook's settings and folder, and how it shows text, tables and pictures
 running           `polyeit run`, which runs the notebooks and sets their pages
-offline           the Dask tasks that fill a study's two stores
 datasets          `polyeit fetch`, and the list of public data
 forward_file      `polyeit forward`, which solves a phantom for comparison with other solvers
 formulas          outlines and conductivities in closed form
@@ -11,7 +10,6 @@ truths, scores    what is known of the real tanks, and how near a result comes
 exact             series solutions for a disk and a cylinder
 solver_checks     the geometry and the finite elements, against exact answers
 surrogate_checks  the stores and the surrogates, against fresh solves
-sensitivity       Sobol indices
 figures           the pictures
 
 None of this is part of polyeit's public interface.

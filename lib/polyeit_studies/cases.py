@@ -2,14 +2,16 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from polyeit.imaging.api import read
-from polyeit.imaging.offline.loading import Surrogate, load_both_kinds
+from polyeit.imaging.collocating import collocate
+from polyeit.imaging.model import Model
+from polyeit.imaging.surrogate import Surrogate
 from polyeit.imaging.progress import progress
 from polyeit.imaging.reports.section import electrodes_of
 from polyeit.imaging.settings.loader import load_settings
@@ -18,7 +20,7 @@ from polyeit.numerics.common import InputError
 from polyeit.numerics.forward.elements import finite_elements
 from polyeit.numerics.geometry.body import Body
 from polyeit.numerics.geometry.outline import FULL_TURN, advance, arc_length, boundary_points, plane
-from polyeit.numerics.inverse.priors.gaussian import draw, prior_factor, reduced_basis
+from polyeit.numerics.inverse.priors.gaussian import draw, prior_factor
 from polyeit.numerics.measurement.recording import Measurement
 from polyeit_studies.datasets import SETS, data_folder, kit4_cases
 from polyeit_studies.phantoms import measure, smooth_phantoms, tank_stand_ins
@@ -73,7 +75,7 @@ def untaped(study: Study) -> list[str]:
 
 
 def smooth_method(study: Study) -> tuple[Arguments, Surrogate]:
-    """Overrides for the smooth prior, and a reduced, centred surrogate, as sampling needs.
+    """Overrides for the smooth prior, and the quadratic from derivatives, as sampling needs.
 
     A study with the paper's prior gets polyeit's defaults for the prior, the noise and the fit.
     """
@@ -83,11 +85,10 @@ def smooth_method(study: Study) -> tuple[Arguments, Surrogate]:
     told |= {"prior.kind": "smooth", "boundary.circumference": None}
     if own.boundary.circumference:
         told["boundary.radius"] = study.setup.radius  # it may have come from the tape
-    method = own.surrogate.kind, own.surrogate.reduced, own.prior.kind
-    if method == ("centred", True, "smooth") or own.is_solid:
+    if own.prior.kind == "smooth" and not study.job.is_papers:
         return told, study.surrogate()
-    basis = reduced_basis(study.setup, load_settings(None, told).prior)
-    return told, load_both_kinds(study.surrogate_store())["centred"].reduce(basis)
+    told |= {"surrogate": {}, "cluster": {}}
+    return told, replace(collocate(Model(overrides=told)), stated={})
 
 
 def from_prior(

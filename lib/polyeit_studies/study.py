@@ -7,6 +7,7 @@ import zlib
 from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
 from html import escape
 from numbers import Integral, Real
 from pathlib import Path
@@ -31,7 +32,8 @@ from polyeit_studies.running.summary import (
 if TYPE_CHECKING:
     import xarray as xr
 
-    from polyeit.imaging.offline.loading import Surrogate
+    from polyeit.imaging.model import Model
+    from polyeit.imaging.surrogate import Surrogate
 
 
 class Study(Plan):
@@ -44,18 +46,32 @@ class Study(Plan):
     def rng(self, label: str) -> np.random.Generator:
         return np.random.default_rng(self.seed(label))
 
+    def model(self) -> "Model":
+        """On finite elements. It is collocated on every core, unless the settings say where."""
+        from polyeit.imaging.model import Model
+
+        model = Model(self.params, self.overrides)
+        model.settings = self.job.settings
+        return model
+
     def surrogate(self) -> "Surrogate":
-        """The surrogate, loaded. A fit that was given its path would take the store's settings."""
-        from polyeit.imaging.imagers import surrogate_for
+        """The study's surrogate, without the settings of whichever run built it."""
+        from polyeit.imaging.surrogate import Surrogate
 
-        return surrogate_for(self.surrogate_store(), self.settings)
+        return replace(Surrogate.open(self.current_store("surrogate")), stated={})
 
-    def surrogate_store(self) -> str:
-        """Where the surrogate is, once it is known to be of these settings."""
-        store, options = Store(self.store("surrogate.zarr"), "surrogate"), self.settings.surrogate
-        recipe, kind = store.finished_recipe(), store.attributes().get("kind")
-        if (recipe.setup, recipe.spread, kind) != (self.setup, options.spread, options.kind):
-            raise InputError(f"{store} was made with other settings; run the earlier stages again")
+    def current_store(self, content: str) -> str:
+        """Where the "collocation" or "surrogate" store is, if it is finished and of this study."""
+        store = Store(self.store(f"{content}.zarr"), content)
+        found, wanted = store.finished_recipe(), self.job.recipe
+        # A quadratic along another prior's modes still serves: fits correct what it misses.
+        if content == "surrogate" and "pairs" not in (found.design, wanted.design) and found.spread:
+            found = replace(found, design=wanted.design, directions=wanted.directions)
+        if found.fingerprint != wanted.fingerprint:
+            raise InputError(
+                f"{store} was made with other settings ({wanted.differences(found)}); run the "
+                "earlier stages again"
+            )
         return str(store)
 
     def keep(self, folder: str, results: Mapping[Any, "xr.Dataset"]) -> None:
@@ -71,10 +87,6 @@ class Study(Plan):
         """Write a file at this path within the study's folder."""
         self._take_folder()
         write_owned(self.folder / name, content)
-
-    def store(self, name: str) -> str:
-        """The path or URL of "collocation.zarr" or "surrogate.zarr"."""
-        return f"{(self.settings.cluster.store or str(self.folder)).rstrip('/')}/{name}"
 
     def record(self, stage: str, /, **figures: Any) -> None:
         """Merge figures into the stage's entry in summary.json."""

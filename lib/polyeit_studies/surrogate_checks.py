@@ -3,24 +3,20 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from polyeit.imaging.offline.cluster import threads
-from polyeit.imaging.offline.collocation import node_chunks
-from polyeit.imaging.offline.loading import Surrogate
+from polyeit.imaging.offline.cluster import on_threads
 from polyeit.imaging.offline.store import Location, Store
 from polyeit.imaging.settings.keys import Settings
+from polyeit.imaging.surrogate import Surrogate
+from polyeit.numerics.collocation.derivatives import node_runs
+from polyeit.numerics.collocation.design import resistances
 from polyeit.numerics.collocation.directions import Contacts
-from polyeit.numerics.collocation.grid import (
-    AXIS_LEVELS,
-    PAIR_LEVELS,
-    Grid,
-    on_sparse_grid,
-    pair_index,
-)
-from polyeit.numerics.collocation.nodes import node
+from polyeit.numerics.collocation.pair_grid import AXIS_LEVELS, PAIR_LEVELS, Grid, pair_index
+from polyeit.numerics.collocation.pair_nodes import node
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward import plain
 from polyeit.numerics.forward.elements import finite_elements
@@ -48,30 +44,29 @@ class NodeCheck:
         return " and ".join(self.moved) or "nothing"
 
 
-def check_nodes(
-    location: Location, rng: np.random.Generator, samples: int = 2, workers: int | None = None
-) -> list[NodeCheck]:
+def check_nodes(location: Location, rng: np.random.Generator, samples: int = 2) -> list[NodeCheck]:
     """Solve random nodes of every kind the plain way, and compare them with the stored ones."""
     store = Store(location, "collocation")
     recipe = store.finished_recipe()
     setup = recipe.setup
-    if not on_sparse_grid(setup):
+    if recipe.design != "pairs":
         return [_check_directions(store, setup, rng, samples)]
-    mesh = FiniteElementModel(setup).mesh
+    assert isinstance(setup, Setup) and recipe.spread
+    mesh, spread = FiniteElementModel(setup).mesh, recipe.spread
 
     def check(moved: tuple[str, ...], own_rng: np.random.Generator) -> NodeCheck:
         errors, seconds = [], []
         for _ in range(samples if moved else 1):
             u, stored = _random_node(store, setup, moved, own_rng)
             start = time.thread_time()
-            truth = plain.solve(setup.body(recipe.spread * u), mesh)
+            truth = plain.solve(setup.body(spread * u), mesh)
             seconds.append(time.thread_time() - start)
             errors.append(relative_error(stored, truth))
         return NodeCheck(moved, _count(setup, moved), errors, min(seconds))
 
     kinds = [kind for k in range(3) for kind in combinations_with_replacement(setup.groups, k)]
-    with threads(workers) as pool:
-        return list(pool.map(check, kinds, rng.spawn(len(kinds))))
+    jobs = list(zip(kinds, rng.spawn(len(kinds)), strict=True))
+    return list(on_threads(lambda job: check(*job), jobs, "Checking"))
 
 
 def tolerance(setup: Domain) -> float:
@@ -95,33 +90,25 @@ def require_exact(checks: list[NodeCheck], limit: float) -> None:
 
 def trial_points(settings: Settings, rng: np.random.Generator) -> dict[str, Array]:
     """Kinds of points (count, N) at which to try a surrogate. A solid's knows only its prior."""
-    setup, solid = settings.setup, not on_sparse_grid(settings.setup)
+    setup, solid = settings.setup, not isinstance(settings.setup, Setup)
     count, own = 10 if solid else 30, {"This study's prior": settings.prior}
-    priors = own if solid else {"The paper's prior": PAPER_PRIOR} | own
+    priors = own if solid or settings.surrogate.kind != "paper" else {"The paper's prior": PAPER_PRIOR} | own
     points: dict[str, Array] = {}
     for name, prior in priors.items():
         if not points or prior != PAPER_PRIOR:
             points[name] = draw(prior_factor(setup, prior), count, rng)
             points.setdefault("The same, halved", points[name] / 2)
-    if not solid:
+    if not solid and settings.surrogate.kind == "paper":
         cube = rng.uniform(-0.5, 0.5, (count, setup.size))
         points["Uniform in the grid's cube"] = settings.surrogate.spread * cube
     return {name: y.clip(-0.5, 0.5) for name, y in points.items()}
 
 
-def surrogate_errors(
-    surrogates: Mapping[str, Surrogate], points: Array, workers: int | None = None
-) -> dict[str, Array]:
+def surrogate_errors(surrogates: Mapping[str, Surrogate], points: Array) -> dict[str, Array]:
     """Each one's relative Frobenius errors (count,) against fresh solves at points (count, N)."""
-
-    def solve() -> Array:
-        model = finite_elements(next(iter(surrogates.values())).setup)
-        return np.array([model.resistance(y) for y in points])
-
-    with threads(workers) as pool:
-        solving = pool.submit(solve)
-        found = list(pool.map(lambda surrogate: surrogate.resistance(points), surrogates.values()))
-        truths = solving.result()
+    exact = partial(resistances, next(iter(surrogates.values())).setup)
+    models = [exact, *(surrogate.expansion.resistance for surrogate in surrogates.values())]
+    truths, *found = on_threads(lambda model: model(points), models, "Comparing")
     errors = np.linalg.norm(np.array(found) - truths, axis=2) / np.linalg.norm(truths, axis=1)
     return dict(zip(surrogates, errors, strict=True))
 
@@ -142,7 +129,7 @@ def _check_directions(
     store: Store, setup: Domain, rng: np.random.Generator, count: int
 ) -> NodeCheck:
     model, directions, errors = finite_elements(setup), store.read("directions"), []
-    chunks, start = node_chunks(len(directions)), time.thread_time()
+    chunks, start = node_runs(len(directions)), time.thread_time()
     for chunk in (chunks[k] for k in rng.integers(len(chunks), size=count)):
         y = directions[chunk.start]
         truth = model.resistance(y) - Contacts.of(setup).linearise(y)[0]  # as a node is stored

@@ -9,7 +9,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polyeit.imaging.machine import cores
 from polyeit.imaging.model import Model
 from polyeit.imaging.offline.building import Work, fill, write_terms
 from polyeit.imaging.offline.job import Job
@@ -75,14 +74,6 @@ def project(store: Location, *, out: Location | None = None) -> Surrogate:
         raise InputError(f"{solves} holds the solves; give the surrogate another path as out")
     with locked(solves), _store(out, "surrogate") as target, claimed(target, recipe):
         return write_terms(solves, target)
-
-
-def on_every_core(model: Model) -> Model:
-    """Have it collocated as a study or a command does: on local workers, unless it says where."""
-    cluster = model.settings.cluster
-    if not (cluster.workers or cluster.address):
-        model.settings = model.settings.with_values({"cluster.workers": cores()})
-    return model
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
+import xarray as xr
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, PercentFormatter
@@ -13,9 +14,8 @@ from polyeit.imaging.reports.section import draw_cells, draw_rim
 from polyeit.imaging.reports.style import BLUE, GOLD, GREY, INK, RED, styled, subplots
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.simulation import truth_of
-from polyeit.numerics.collocation.grid import AXIS_LEVELS, PAIR_LEVELS
+from polyeit.numerics.collocation.pair_grid import AXIS_LEVELS, PAIR_LEVELS
 from polyeit.numerics.common import Array
-from polyeit_studies.sensitivity import Sensitivity
 
 _FAINTEST = 1e-12
 """Smaller shares and sizes are rounding, and are left off logarithmic scales."""
@@ -59,10 +59,11 @@ def errors_figure(errors: Mapping[str, Mapping[str, Array]]) -> Figure:
 
 
 @styled()
-def decay_figure(sensitivity: Sensitivity) -> Figure:
-    """The coefficients' sizes against their ranks."""
+def decay_figure(norms: Mapping[str, Array]) -> Figure:
+    """Each kind of coefficient's norms, relative to the constant's, against their ranks."""
     figure, ax = subplots(height=3, width=6)
-    for name, sizes in sensitivity.sizes().items():
+    for name, unsorted in norms.items():
+        sizes = np.sort(unsorted)[::-1]
         count = int(np.count_nonzero(sizes > _FAINTEST))
         ranks = np.unique(np.geomspace(1, max(count, 1), 600).astype(int))[:count]
         ax.loglog(ranks, sizes[ranks - 1], label=name)
@@ -75,12 +76,11 @@ def decay_figure(sensitivity: Sensitivity) -> Figure:
 
 
 @styled()
-def sobol_figure(sensitivity: Sensitivity, settings: Settings) -> Figure:
+def sobol_figure(by_group: xr.Dataset, by_coordinate: xr.Dataset, settings: Settings) -> Figure:
     """The groups' Sobol indices, beside a map of the cells' own."""
     figure, (bars, body) = subplots(1, 2, height=3.5)
     setup = settings.setup
-    indices = [sensitivity.sobol(group) for group in setup.groups.values()]
-    alone, total = (np.array([index[key] for index in indices]) for key in ("alone", "total"))
+    alone, total = (by_group[key].fillna(0).values for key in ("first", "total"))
     bars.barh(list(setup.groups), alone, 0.6, color=BLUE, label="alone")
     bars.barh(list(setup.groups), total - alone, 0.6, alone, color=GOLD, label="with other groups")
     bars.set(xlabel="share of the variance of R")
@@ -88,7 +88,7 @@ def sobol_figure(sensitivity: Sensitivity, settings: Settings) -> Figure:
     bars.invert_yaxis()
     bars.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
-    cells = 100 * np.maximum(sensitivity.totals[setup.groups["conductivity"]], _FAINTEST)
+    cells = 100 * np.fmax(by_coordinate["total"].values[setup.groups["conductivity"]], _FAINTEST)
     norm = LogNorm(cells.min() / 1.1, cells.max() * 1.1)
     nominal = truth_of(setup.body(), settings)
     scale = Scale(norm, "viridis", "total Sobol index of a cell (%)")

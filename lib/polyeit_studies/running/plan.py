@@ -1,22 +1,17 @@
 """A study before it runs: its settings, its folder, and whether it is possible."""
 
-import shutil
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from polyeit.imaging.offline.collocation import recipe_of, require_memory
-from polyeit.imaging.offline.sizes import storage_bytes
+from polyeit.imaging.offline.job import Job, on_every_core
 from polyeit.imaging.offline.store import Store
 from polyeit.imaging.owned_files import refuse_foreign
 from polyeit.imaging.settings.bundled import NOTEBOOKS
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.settings.loader import load_settings
-from polyeit.numerics.common import Array, InputError
-from polyeit.numerics.inverse.priors.gaussian import prior_factor
 from polyeit_studies.datasets import how_to_get, missing
 from polyeit_studies.running.summary import SUMMARY
 
@@ -40,8 +35,7 @@ class Plan:
         root = NOTEBOOKS.parent if Path.cwd() == NOTEBOOKS else Path.cwd()
         folder = Path(out or root / "results" / settings.name).expanduser().resolve()
         study = cls(params, overrides, settings, folder)
-        require_memory(study.setup, settings.cluster)
-        study._require_space()
+        study.job.require_room(Store(study.store("surrogate.zarr"), "surrogate").folder)
         refuse_foreign(study.folder, SUMMARY)
         return study
 
@@ -50,9 +44,13 @@ class Plan:
         return self.settings.setup
 
     @cached_property
-    def factor(self) -> Array | None:
-        """The prior's modes, in which the body is collocated. A plane outline needs none."""
-        return None if self.body == "plane" else prior_factor(self.setup, self.settings.prior)
+    def job(self) -> Job:
+        """What the offline stage builds."""
+        return Job(on_every_core(self.settings))
+
+    def store(self, name: str) -> str:
+        """The path or URL of "collocation.zarr" or "surrogate.zarr"."""
+        return f"{(self.settings.cluster.store or str(self.folder)).rstrip('/')}/{name}"
 
     @property
     def body(self) -> Literal["plane", "solid", "mesh"]:
@@ -73,30 +71,8 @@ class Plan:
         has = {
             self.body: True,
             "outline": self.body != "mesh",
-            "directions": not plane,
+            "pairs": self.job.is_papers,
+            "directions": not self.job.is_papers,
             "stand-ins": plane and not (settings.tank.dataset and not missing("kit4")),
         }
         return None if has.get(need) else ""
-
-    def _require_space(self) -> None:
-        needed = storage_bytes(self.setup)
-        place = str(self.settings.cluster.store or self.folder).removeprefix("file://")
-        if "://" in place:
-            return
-        folder = Path(place).absolute()
-        free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
-        if needed <= free:
-            return
-        # A store of other settings is set aside, not replaced, so only this study's own count.
-        spread = self.settings.surrogate.spread
-        for content in ("collocation", "surrogate"):
-            for store in folder.glob(f"{content}*.zarr"):
-                with suppress(InputError):
-                    if Store(store, content).recipe() == recipe_of(self.setup, spread, self.factor):
-                        free += sum(path.stat().st_size for path in store.rglob("*"))
-                        break
-        if needed > free:
-            raise InputError(
-                f"this study needs {needed / 1e9:,.1f} GB of disk, but {folder} has room for "
-                f"{free / 1e9:,.1f} GB; lower conductivity.rings, or choose another --out"
-            )

@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 import psutil
 
+from polyeit.imaging.machine import cores
 from polyeit.imaging.offline.recipe import Recipe, columns_digest, covariance_digest, mesh_digest
 from polyeit.imaging.offline.store import Store
 from polyeit.imaging.schema import settings_record
@@ -42,7 +43,7 @@ class Job:
         """y = directions u, for u uniform on [−½, ½]ᵈ."""
         if self.given is not None:
             return self.given
-        if self._is_papers:
+        if self.is_papers:
             return self.settings.surrogate.spread * np.eye(self.settings.setup.size)
         factor = prior_factor(self.settings.setup, self.settings.prior)
         if not factor.size:
@@ -55,7 +56,7 @@ class Job:
         if self.grid:
             return Recipe(SparseGrid.name, setup, None, mesh, columns_digest(self.directions))
         spread = (self.settings.surrogate if self.given is None else SurrogateOptions()).spread
-        if self._is_papers:
+        if self.is_papers:
             return Recipe(Pairs.name, setup, spread, mesh, None)
         digest = covariance_digest(self.directions / np.sqrt(12))
         return Recipe(Derivatives.name, setup, spread, mesh, digest)
@@ -71,7 +72,7 @@ class Job:
         return told | {"grid": self.grid}
 
     @property
-    def _is_papers(self) -> bool:
+    def is_papers(self) -> bool:
         """A solid or a mesh has too many pairs, and no low-rank updates to solve them by."""
         asked = self.settings.surrogate.kind == "paper" and self.given is None and not self.grid
         return asked and isinstance(self.settings.setup, Setup)
@@ -83,7 +84,7 @@ class Job:
         workers = 1 if cluster.address else cluster.workers or 1
         # A mesh's solve is bounded by the limit on its elements.
         solving = workers * image_bytes(setup, WORKING) if isinstance(setup, Solid) else 0
-        needed = max(solving, terms * (1 if self._is_papers else _COPIES))
+        needed = max(solving, terms * (1 if self.is_papers else _COPIES))
         if folder and solves + terms > (room := self._room(folder, solves + terms)):
             raise InputError(
                 f"this surrogate needs {(solves + terms) / 1e9:,.1f} GB of disk, but {folder} has "
@@ -105,6 +106,13 @@ class Job:
                     if Store(store, content).recipe() == self.recipe:
                         room += sum(path.stat().st_size for path in store.rglob("*"))
         return room
+
+
+def on_every_core(settings: Settings) -> Settings:
+    """As a study or a command solves: on local workers, unless the settings say where."""
+    if settings.cluster.workers or settings.cluster.address:
+        return settings
+    return settings.with_values({"cluster.workers": cores()})
 
 
 def design_of(recipe: Recipe, grid: dict[str, Any] | None) -> Design:

@@ -41,6 +41,10 @@ _TERMS = {
 }
 
 
+def node_runs(directions: int) -> list[slice]:
+    return runs(directions, _RUN)
+
+
 @dataclass(frozen=True)
 class Derivatives:
     """spread: the nodes reach the faces of a cube of this side in y."""
@@ -63,7 +67,7 @@ class Derivatives:
         few = len(solves.read("directions"))
         solves.declare("nodes", _RUN, direction=few, sign=2, term=1 + few, entry=entries(self.setup))
         # A node with its Jacobian takes as long as two or three without.
-        yield [Task("nodes", run, 5 * (run.stop - run.start)) for run in runs(few, _RUN)]
+        yield [Task("nodes", run, 5 * (run.stop - run.start)) for run in node_runs(few)]
 
     def solve(self, solves: Arrays, task: Task) -> Array:
         """R − Z, then its slope along every direction: (directions, sign, 1 + few, entries)."""
@@ -85,7 +89,7 @@ class Derivatives:
             slopes = [[linearise_logarithm(root, n[0], n[1:].T)[1] for n in two] for two in nodes]
             return np.diff(slopes, axis=1)[:, 0].astype(np.float32) / 4
 
-        rows = np.concatenate(list(mapper(second_order, runs(len(projection), _RUN))))
+        rows = np.concatenate(list(mapper(second_order, node_runs(len(projection)))))
         quadratic = (rows.transpose(1, 0, 2) + rows.transpose(1, 2, 0)) / 2
         linear = linearise_logarithm(root, centre, solves.read("slope").T)[1]
         for name, values in zip(_TERMS, (centre, linear, projection, quadratic), strict=True):
