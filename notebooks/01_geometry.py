@@ -34,7 +34,7 @@ from polyeit_studies.figures import geometry as figures
 from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)
-settings, setup = study.settings, study.setup
+settings, setup, section = study.settings, study.setup, study.setup.section
 random = study.rng("geometry").uniform(-0.5, 0.5, (20, setup.size))
 corners = checks.extreme_points(setup)
 
@@ -56,18 +56,18 @@ table([{"Coordinates of y": "in this study"} | sizes | {"N": setup.size}])
 
 # %% tags=["shown"]
 y = random[0]  # a point of the cube
-low, high = setup.radius
+low, high = section.radius
 control = (low + high) / 2 + (high - low) * y[setup.groups["shape"]]
 
 angles = np.linspace(0, 2 * np.pi, 721)
-splines = setup.shape_basis(angles)  # (angles, splines)
+splines = section.shape_basis(angles)  # (angles, splines)
 radius = splines @ control
 
 # %%
 study.show(
     figures.outline_figure(angles, splines, control, radius),
     "geometry-outline",
-    f"The {setup.splines} splines (left), and the radius at a random $y$ (right), between "
+    f"The {section.splines} splines (left), and the radius at a random $y$ (right), between "
     f"{low:g} and {high:g} cm.",
 )
 
@@ -103,8 +103,8 @@ study.show(
     figures.bodies_figure(settings, shown),
     "geometry-bodies",
     "Bodies at the centre of the cube, at three of its corners and at two random points. The dot "
-    f"on each electrode gives its contact impedance. The electrodes are {setup.width:g} cm wide, "
-    f"and may shift by {setup.max_shift:.3g} radians either way.",
+    f"on each electrode gives its contact impedance. The electrodes are {section.width:g} cm wide, "
+    f"and may shift by {section.max_shift:.3g} radians either way.",
 )
 
 # %% [markdown]
@@ -129,7 +129,7 @@ mesh_error = np.linalg.norm(working - fine) / np.linalg.norm(fine)
 unknowns = checks.unknowns(model)
 study.record("geometry", unknowns=unknowns, mesh_error=mesh_error)
 study.show(
-    figures.mesh_figure(settings, model.mesh, corners["zigzag"]),
+    figures.mesh_figure(settings, model, corners["zigzag"]),
     "geometry-mesh",
     f"The mesh is graded toward the electrodes, where the current crowds. It has {unknowns:,} "
     f"unknowns. At $y = 0$ its $R$ differs by {mesh_error:.1%} from that of the fine mesh.",

@@ -95,7 +95,7 @@ table({"quantity": kind, "inside the 90% interval": f"{s:.1%}"} for kind, s in c
 # %% tags=["shown"]
 tape = {"circumference": float(laplace.circumference), "circumference_tolerance": 0.5}
 with_tape = settings | {f"boundary.{key}": value for key, value in tape.items()}
-with_tape["boundary.radius"] = study.setup.radius  # the surrogate's range, whatever the tape
+with_tape["boundary.radius"] = study.setup.section.radius  # the surrogate's, whatever the tape
 taped = polyeit.reconstruct(readings, overrides=with_tape, surrogate=surrogate)
 
 # %%

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from polyeit import schema
+from polyeit.imaging import schema
 from polyeit.imaging.schema import same_settings, settings_record, stated_settings
 from polyeit.imaging.settings.loader import fields, load_settings
 from polyeit.numerics.geometry.setup import Setup
@@ -28,7 +28,11 @@ def today(**told):
 
 @pytest.mark.parametrize("form", [schema.PLANE, schema.SOLID, schema.MESH])
 def test_every_field_of_a_body_is_stored(form):
-    assert sorted(form.fields.values()) == sorted(f.name for f in dataclass_fields(form.kind))
+    names = [field.name for field in dataclass_fields(form.kind)]
+    if "section" in names:
+        names.remove("section")
+        names += [f"section.{field.name}" for field in dataclass_fields(Setup)]
+    assert sorted(form.fields.values()) == sorted(names)
 
 
 def test_a_stored_name_need_not_be_the_fields(monkeypatch):

@@ -13,7 +13,7 @@ from polyeit.imaging.offline.loading import Surrogate, load_both_kinds
 from polyeit.imaging.progress import progress
 from polyeit.imaging.reports.section import electrodes_of
 from polyeit.imaging.settings.loader import load_settings
-from polyeit.imaging.simulation import simulate, truth_of
+from polyeit.imaging.simulation import simulate, truth_at
 from polyeit.numerics.common import InputError
 from polyeit.numerics.forward.elements import finite_elements
 from polyeit.numerics.geometry.body import Body
@@ -68,7 +68,7 @@ def untaped(study: Study) -> list[str]:
     """
     if study.settings.boundary.circumference is None:
         return list(study.overrides)
-    radius = f"boundary.radius={list(study.setup.radius)}"
+    radius = f"boundary.radius={list(study.setup.section.radius)}"
     return [*study.overrides, "boundary.circumference=null", radius]
 
 
@@ -82,7 +82,7 @@ def smooth_method(study: Study) -> tuple[Arguments, Surrogate]:
     told = own.model_dump(mode="json", exclude=dropped, exclude_unset=True)
     told |= {"prior.kind": "smooth", "boundary.circumference": None}
     if own.boundary.circumference:
-        told["boundary.radius"] = study.setup.radius  # it may have come from the tape
+        told["boundary.radius"] = study.setup.section.radius  # it may have come from the tape
     method = own.surrogate.kind, own.surrogate.reduced, own.prior.kind
     if method == ("centred", True, "smooth") or own.is_solid:
         return told, study.surrogate()
@@ -102,7 +102,7 @@ def from_prior(
         while not setup.admits(y[setup.materials :]):
             y = draw(factor, 1, rng)[0]
         exact, height = model.fine_resistance(y), settings.thickness
-        yield measure(exact, setup.electrodes, rng, height), truth_of(setup.body(y), settings)
+        yield measure(exact, setup.electrodes, rng, height), truth_at(y, settings)
 
 
 def write_truths(study: Study, truths: dict[str, xr.Dataset]) -> None:

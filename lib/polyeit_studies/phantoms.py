@@ -10,6 +10,7 @@ from polyeit.numerics.forward.resistance import potentials
 from polyeit.numerics.geometry.body import Body
 from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
 from polyeit.numerics.geometry.outline import circumference
+from polyeit.numerics.geometry.outlined import Outlined
 from polyeit.numerics.geometry.setup import Setup
 from polyeit.numerics.measurement.recording import Measurement
 from polyeit_studies.formulas import Bumps, FourierOutline
@@ -66,7 +67,7 @@ def measure(
     return Measurement.from_patterns(currents, np.eye(electrodes) - 1 / electrodes, noisy)
 
 
-def smooth_phantoms(setup: Setup, rng: np.random.Generator) -> dict[str, Body]:
+def smooth_phantoms(setup: Outlined, rng: np.random.Generator) -> dict[str, Body]:
     """Two bodies with smooth conductivities, 121 and 115 cm round on the paper's set-up."""
     water, size = float(np.sqrt(np.prod(setup.conductivity))), setup.mean_radius
     pear = _outline(setup, 121, cos=(0, 0.05, 0.035, 0, 0, 0, 0, 0, 0.002), sin=(0, 0.03, -0.02))
@@ -82,7 +83,7 @@ def smooth_phantoms(setup: Setup, rng: np.random.Generator) -> dict[str, Body]:
     return bodies
 
 
-def tank_stand_ins(setup: Setup, rng: np.random.Generator) -> dict[str, Body]:
+def tank_stand_ins(setup: Outlined, rng: np.random.Generator) -> dict[str, Body]:
     """Stand-ins for the paper's four experiments, 106 and 86 cm round on its set-up."""
     water, size = 0.8 * float(np.sqrt(np.prod(setup.conductivity))), setup.mean_radius
 
@@ -110,7 +111,7 @@ def tank_stand_ins(setup: Setup, rng: np.random.Generator) -> dict[str, Body]:
 
 
 def _outline(
-    setup: Setup, length: float, cos: tuple[float, ...], sin: tuple[float, ...]
+    setup: Outlined, length: float, cos: tuple[float, ...], sin: tuple[float, ...]
 ) -> FourierOutline:
     """An outline that is `length` cm round on the paper's set-up, and in proportion on others."""
     length *= 2 * np.pi * setup.mean_radius / _PAPER_CIRCUMFERENCE
@@ -119,7 +120,7 @@ def _outline(
 
 
 def _body(
-    setup: Setup, outline: FourierOutline, conductivity: Bumps | Tank, rng: np.random.Generator
+    setup: Outlined, outline: FourierOutline, conductivity: Bumps | Tank, rng: np.random.Generator
 ) -> Body:
     """Attach electrodes with uneven angles and contacts.
 
@@ -128,5 +129,5 @@ def _body(
     drawn = setup.body(rng.uniform(-0.35, 0.35, setup.size))
     room = np.diff(drawn.starts, append=2 * np.pi).min() * outline.radius(drawn.starts).min()
     # A solid's electrodes may lie above one another, where their angles say nothing of the room.
-    width = setup.width if hasattr(setup, "z") else min(setup.width, 0.95 * room)
+    width = drawn.width if setup.dimension == 3 else min(drawn.width, 0.95 * room)
     return Body(outline, drawn.starts, width, drawn.contacts, conductivity)

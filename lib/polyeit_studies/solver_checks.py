@@ -13,6 +13,7 @@ from polyeit.numerics.forward.solid import SolidModel
 from polyeit.numerics.geometry.body import Body, InvalidGeometry
 from polyeit.numerics.geometry.mesh import RESOLUTIONS, Mesh, Resolution, build_mesh, signed_areas
 from polyeit.numerics.geometry.outline import FULL_TURN, advance, boundary_points, splines
+from polyeit.numerics.geometry.outlined import Outlined
 from polyeit.numerics.geometry.prism import FINE, WORKING, build_prism
 from polyeit.numerics.geometry.setup import Range, Setup, even_starts
 from polyeit.numerics.geometry.solid import Solid
@@ -57,7 +58,7 @@ def require(checks: Iterable[Check]) -> None:
         raise CheckFailed("; ".join(failures))
 
 
-def extreme_points(setup: Setup) -> dict[str, Array]:
+def extreme_points(setup: Outlined) -> dict[str, Array]:
     """Corners of the cube that strain the geometry most, by name."""
     zigzag = np.where(np.arange(setup.size) % 2, 0.5, -0.5)
     crowded = zigzag.copy()
@@ -84,9 +85,9 @@ def every_check(
     """Of the geometry at these points y, of the solver at the first, and of the convergence."""
     setup, convergence = model.setup, convergence_checks(refinements)
     if isinstance(model, SolidModel):
-        return [*_outline_checks(setup, [setup.body(y) for y in points]), *convergence]
+        return [*_outline_checks(setup.section, [setup.body(y) for y in points]), *convergence]
     solver = solver_checks(setup.body(points[0]), model.mesh)
-    return geometry_checks(setup, model.mesh, points) + solver + convergence
+    return geometry_checks(model.setup, model.mesh, points) + solver + convergence
 
 
 def geometry_checks(setup: Setup, mesh: Mesh, points: Sequence[Array]) -> list[Check]:
@@ -181,11 +182,12 @@ class Refinement:
         )
 
 
-def refine(setup: Setup) -> dict[str, Refinement]:
+def refine(setup: Outlined) -> dict[str, Refinement]:
     """On a disk, or for a solid on a cylinder with one ring of 8 electrodes, whatever the study."""
     if not isinstance(setup, Solid):
         return refine_on_disk()
-    body = Solid(starts=even_starts(8), width=4, electrode_height=4, z=(15,) * 8, rings=1).body()
+    section = Setup(starts=even_starts(8), width=4, rings=1)
+    body = Solid(section, electrode_height=4, z=(15,) * 8).body()
     body = replace(body, contacts=np.geomspace(0.2, 1, 8))
     exact, steps = cylinder_resistance(body), (WORKING / 2, WORKING, FINE)
     sizes = np.array([build_prism(body, step).unknowns for step in steps])

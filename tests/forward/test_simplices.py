@@ -12,7 +12,7 @@ from skfem.models import laplace, mass, unit_load
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.forward.resistance import mean_free_basis, pack, relative_error
 from polyeit.numerics.forward.simplices import SimplexModel
-from polyeit.numerics.geometry.setup import even_starts
+from polyeit.numerics.geometry.setup import Setup, even_starts
 from polyeit.numerics.geometry.solid import Solid
 from polyeit_studies.exact.cylinder import cylinder_resistance
 from polyeit_studies.exact.disk import disk_resistance
@@ -52,8 +52,8 @@ def test_a_disk_converges_to_the_series():
 
 
 def test_a_cylinder_converges_to_the_series():
-    solid = Solid((10, 10), starts=even_starts(8), width=WIDTH, rings=1, conductivity=(0.3, 0.3))
-    body = replace(solid, height=12, electrode_height=4, z=(6,) * 8).body()
+    section = Setup((10, 10), starts=even_starts(8), width=WIDTH, rings=1, conductivity=(0.3, 0.3))
+    body = Solid(section, height=12, electrode_height=4, z=(6,) * 8).body()
     exact = cylinder_resistance(replace(body, contacts=CONTACTS))
     assert_converges([cylinder(level) for level in (2, 3, 4)], exact, last=(0.015, 1e-3))
 

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from inspect import signature
 
 import numpy as np
 import pytest
@@ -14,16 +13,18 @@ from polyeit.numerics.geometry.solid import Solid
 from polyeit_studies.exact.cylinder import cylinder_resistance
 from polyeit_studies.formulas import FourierOutline
 
-SMALL = {"radius": (9, 11), "rings": 2, "splines": 6, "contact": (0.1, 1), "max_rise": 0.5}
-BELTS = Solid(**SMALL, starts=even_starts(4) * 2, z=(12.0,) * 4 + (1.6,) * 4, height=18)
-TACKS = Solid(**SMALL, width=0.5, electrode_height=0.5, z=(8.0,) * 16, height=16)
+SMALL = Setup(radius=(9, 11), rings=2, splines=6, contact=(0.1, 1))
+BELTS = Solid(
+    replace(SMALL, starts=even_starts(4) * 2), 18, z=(12.0,) * 4 + (1.6,) * 4, max_rise=0.5
+)
+TACKS = Solid(replace(SMALL, width=0.5), 16, electrode_height=0.5, z=(8.0,) * 16, max_rise=0.5)
 
 
 def cylinder(setup, phase=0.0):
     """y of a round, even body that is not the one that the mesh was made for."""
     y = np.random.default_rng(0).uniform(-0.2, 0.2, setup.size)
     y[setup.groups["conductivity"]], y[setup.groups["shape"]] = 0.2, 0.3
-    return y + 1j * phase * (np.arange(setup.size) < len(setup.cells)) if phase else y
+    return y + 1j * phase * (np.arange(setup.size) < len(setup.section.cells)) if phase else y
 
 
 def adjacent(packed, count=16):
@@ -52,8 +53,9 @@ def test_readings_between_tacks_converge_at_the_fourth_order():
 def stacked(radius, heights, size):
     """Rings of 8 small electrodes, one above another, and the readings within each ring."""
     z, tall = tuple(np.repeat(heights, 8)), max(heights) + min(heights)
-    wall = {"starts": even_starts(8) * len(heights), "width": size, "electrode_height": size}
-    setup = Solid(**SMALL | {"radius": (0.9 * radius, 1.1 * radius)}, **wall, z=z, height=tall)
+    wall = {"starts": even_starts(8) * len(heights), "width": size}
+    section = replace(SMALL, radius=(0.9 * radius, 1.1 * radius), **wall)
+    setup = Solid(section, tall, electrode_height=size, z=z, max_rise=0.5)
     pairs = np.kron(np.eye(len(heights)), np.eye(8) - np.roll(np.eye(8), 1, axis=1))
     drives, senses = np.nonzero(pairs @ pairs.T == 0)
     return setup, reading_matrix(pairs[drives], pairs[senses])
@@ -74,8 +76,7 @@ def test_the_working_mesh_and_that_of_one_ring_get_no_more_knots():
 
 def test_electrodes_that_span_the_height_give_the_plane_model():
     plane = Setup(radius=(8, 12), starts=even_starts(8), rings=12, splines=8, belt=True)
-    fields = {name: getattr(plane, name) for name in signature(Setup).parameters}
-    solid = Solid(**fields, height=3, electrode_height=3, z=(1.5,) * 8)
+    solid = Solid(plane, height=3, electrode_height=3, z=(1.5,) * 8)
     y = np.random.default_rng(1).uniform(-0.3, 0.3, plane.size)
     y[plane.groups["conductivity"]] = 0.03 * plane.cells.centres(plane.body().outline).real
     found = 3 * SolidModel(solid).fine_resistance(np.r_[y, np.zeros(8)])
@@ -105,7 +106,8 @@ def test_turning_the_whole_body_changes_little():
 
 @pytest.mark.parametrize(("layers", "belt", "phase"), [(1, False, 0), (3, True, 0.1j)])
 def test_the_derivatives_are_exact(layers, belt, phase):
-    setup, rng = replace(BELTS, layers=layers, belt=belt), np.random.default_rng(layers)
+    section = replace(BELTS.section, belt=belt)
+    setup, rng = replace(BELTS, section=section, layers=layers), np.random.default_rng(layers)
     model, y = SolidModel(setup, 0.6, tolerance=1e-9), rng.uniform(-0.3, 0.3, setup.size)
     y = y + phase * rng.standard_normal(setup.size) * (np.arange(setup.size) < setup.materials)
     _, jacobian = model.linearise(y)
@@ -117,7 +119,8 @@ def test_the_derivatives_are_exact(layers, belt, phase):
 
 
 def test_what_a_solid_admits_is_a_body():
-    setup = replace(BELTS, z=(7.0,) * 4 + (4.0,) * 4, height=10, max_shift=0.5, max_rise=1.2)
+    section = replace(BELTS.section, max_shift=0.5)
+    setup = Solid(section, z=(7.0,) * 4 + (4.0,) * 4, height=10, max_rise=1.2)
     ys = np.random.default_rng(2).normal(0, 0.3, (200, setup.size))
     admitted, formed = setup.admits(ys[:, setup.materials :]), []
     for y in ys:

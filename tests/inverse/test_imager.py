@@ -6,10 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from polyeit.imaging.settings.keys import Settings
-from polyeit.imaging.simulation import truth_of
+from polyeit.imaging.simulation import truth_at
+from polyeit.imaging.variables import as_dataset
 from polyeit.numerics.common import InputError
 from polyeit.numerics.forward import plain
 from polyeit.numerics.forward.resistance import relative_error
+from polyeit.numerics.geometry.body import Frame
+from polyeit.numerics.geometry.cells import Cells
 from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
 from polyeit.numerics.geometry.outline import circumference
 from polyeit.numerics.geometry.setup import Setup, even_starts
@@ -42,8 +45,10 @@ def test_fitting_the_geometry_rescues_the_image(pear):
     truth, readings = pear
     free = Imager(Setup()).image(readings)
     fixed = Imager(Setup(), PriorOptions(shape=0, electrodes=0)).image(readings)
-    true = truth_of(truth, Settings(conductivity={"rings": 40}))
-    good, bad = (errors(truth_of(body_of(fit), Settings()), true) for fit in (free, fixed))
+    cells = Cells(40)
+    sigma = truth.conductivity(cells.centres(truth.outline))
+    true = as_dataset(truth.places(cells, Frame()) | {"conductivity": sigma})
+    good, bad = (errors(truth_at(fit.y, Settings()), true) for fit in (free, fixed))
     assert good["conductivity error"] < min(0.35, bad["conductivity error"] / 3)
     assert good["electrode error"] < bad["electrode error"] / 2
     assert not diagnose(Imager(Setup()), free)

@@ -5,9 +5,10 @@ the code changes, this module translates.
 """
 
 from collections.abc import Iterable, Mapping
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-from polyeit.numerics.common import without_folders
+from polyeit.numerics.common import InputError, without_folders
 from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.geometry.meshed import Meshed
 from polyeit.numerics.geometry.setup import Setup
@@ -24,7 +25,7 @@ class BodyFormat(NamedTuple):
     """How one kind of body is stored.
 
     version: the format version of its stores and results.
-    fields: for each stored name, the attribute of `kind` that it holds.
+    fields: for each stored name, the attribute of `kind` that it holds, or of its `section`.
     omitted: values that are left out of a recipe. A new field needs one, so that the fingerprints
     of older stores stay as they are.
     """
@@ -45,7 +46,7 @@ _OUTLINE = _SHARED | {
     "belt": "belt",
     "profile": "profile",
 }
-_PRISM = _OUTLINE | {
+_PRISM = {name: f"section.{attribute}" for name, attribute in _OUTLINE.items()} | {
     "height": "height",
     "electrode_height": "electrode_height",
     "z": "z",
@@ -57,6 +58,7 @@ _MESH = _SHARED | {"mesh": "mesh", "cell_count": "cell_count", "stretches": "str
 PLANE = BodyFormat(1, Setup, _OUTLINE, {"belt": False, "profile": None})
 SOLID = BodyFormat(2, Solid, _PRISM, PLANE.omitted)
 MESH = BodyFormat(3, Meshed, _MESH, {"stretches": False})
+_FORMATS = {form.kind: form for form in (PLANE, SOLID, MESH)}
 
 REMOVED = {"prior.leaks"}
 """Settings that a record may hold, and that no longer exist."""
@@ -116,7 +118,15 @@ _FOLLOWS = {
 
 
 def format_of(body: Domain) -> BodyFormat:
-    return next(form for form in (MESH, SOLID, PLANE) if isinstance(body, form.kind))
+    if type(body) not in _FORMATS:
+        raise InputError(f"a body of the kind {type(body).__name__} has no stored format")
+    return _FORMATS[type(body)]
+
+
+def result_version(body: Domain) -> int | None:
+    """The format version of a body's results. A kind that no store can hold has none."""
+    form = _FORMATS.get(type(body))
+    return form.version if form else None
 
 
 def stored_format(recipe: Any) -> BodyFormat:
@@ -132,7 +142,7 @@ def stored_format(recipe: Any) -> BodyFormat:
 def body_record(body: Domain) -> dict[str, Any]:
     """A body by its stored names, with a given mesh as its digest."""
     form = format_of(body)
-    values = {name: getattr(body, attribute) for name, attribute in form.fields.items()}
+    values = {name: attrgetter(attribute)(body) for name, attribute in form.fields.items()}
     return {
         name: getattr(value, "digest", value)
         for name, value in values.items()
@@ -142,8 +152,14 @@ def body_record(body: Domain) -> dict[str, Any]:
 
 def body_from(form: BodyFormat, stored: Mapping[str, Any]) -> Domain:
     """The inverse of `body_record`, once any mesh has replaced its digest."""
-    values = {form.fields[name]: value for name, value in {**form.omitted, **stored}.items()}
-    return form.kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in values.items()})
+    own: dict[str, Any] = {}
+    section: dict[str, Any] = {}
+    for name, value in {**form.omitted, **stored}.items():
+        part, _, attribute = form.fields[name].rpartition(".")
+        (section if part else own)[attribute] = tuple(value) if isinstance(value, list) else value
+    if section:
+        own["section"] = Setup(**section)
+    return form.kind(**own)
 
 
 def settings_record(settings: Mapping[str, Any], stated: Iterable[str] | None) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """`polyeit.simulate`: the readings of a made-up body, described in the user's frame."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -14,25 +14,12 @@ from polyeit.imaging.readers.limits import naming
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.settings.loader import Overrides, load_settings
 from polyeit.imaging.settings.outline import MOST_POINTS
-from polyeit.imaging.variables import Values, as_dataset, mesh_places, places
+from polyeit.imaging.variables import Values, as_dataset
 from polyeit.numerics.common import Array, InputError
-from polyeit.numerics.forward import plain, solid
+from polyeit.numerics.forward.elements import finite_elements
 from polyeit.numerics.forward.resistance import potentials
-from polyeit.numerics.forward.simplices import SimplexModel
-from polyeit.numerics.geometry.belt import belt_angles
-from polyeit.numerics.geometry.body import Body, Frame, InvalidGeometry
-from polyeit.numerics.geometry.cells import Cells
-from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
-from polyeit.numerics.geometry.meshed import Meshed
-from polyeit.numerics.geometry.outline import (
-    FULL_TURN,
-    Outline,
-    advance,
-    speed,
-)
-from polyeit.numerics.geometry.prism import WORKING
-from polyeit.numerics.geometry.setup import Setup
-from polyeit.numerics.geometry.solid import Solid, SolidBody
+from polyeit.numerics.geometry.body import Frame, InvalidGeometry, Phantom
+from polyeit.numerics.geometry.outline import Outline
 from polyeit.numerics.geometry.tracing import centred, traced
 from polyeit.numerics.measurement.recording import Measurement
 
@@ -82,15 +69,18 @@ def simulate(
     impedances = _by_electrode("contacts", contacts, usual, "fc")
     if impedances.real.min() <= 0:
         raise InputError("contacts should be positive")
-    sigma, fine = _field(conductivity, settings.frame), mesh == "fine"
+    phantom = Phantom(
+        _field(conductivity, settings.frame),
+        impedances,
+        None if outline is None else _outline(outline, settings.frame),
+        None if shifts is None else _by_electrode("shifts", shifts, np.zeros(setup.electrodes)),
+    )
     with progress(description="Simulating"):
-        if not isinstance(setup, Meshed):
-            body = _star_shaped(setup, settings.frame, outline, shifts, impedances, sigma)
-            resistance, truth = _resistance(body, fine), truth_of(body, settings)
-        elif outline is None and shifts is None:
-            resistance, truth = _on_mesh(setup, sigma, impedances, fine, settings)
-        else:
-            raise InputError("outline and shifts cannot be used with boundary.mesh; edit the mesh")
+        try:
+            resistance = finite_elements(setup).simulate(phantom, fine=mesh == "fine")
+        except InvalidGeometry as fault:
+            raise InputError(f"{fault}; check outline, shifts and electrodes.width") from None
+        truth = _truth(*setup.sampled(phantom, settings.frame), impedances, settings)
     exact = potentials(resistance, drive / settings.thickness)
     rng = np.random.default_rng(settings.seed if seed is None else seed)
     errors = rng.standard_normal(exact.shape)
@@ -110,69 +100,13 @@ def simulate(
 def truth_at(y: Array, settings: Settings) -> xr.Dataset:
     """The body at y, as `plot` draws it."""
     setup = settings.setup
-    if isinstance(setup, Meshed):
-        return _truth(mesh_places(setup, y), *setup.material_values(y), settings)
-    return truth_of(setup.body(y), settings)
-
-
-def truth_of(body: Body, settings: Settings) -> xr.Dataset:
-    """A body as `plot` draws it. A function is sampled at the centres of the settings' cells."""
-    given, layers = body.conductivity, getattr(body, "layers", 1)
-    cells = (
-        Cells(settings.conductivity.rings)
-        if callable(given)
-        else Cells.of(given.reshape(layers, -1))
-    )
-    values = places(body, cells, settings.frame)
-    if callable(given):
-        centres = np.tile(cells.centres(body.outline), layers)
-        given = given(centres, *[values[axis] for axis in values if axis == "z"])
-    truth = _truth(values, given, body.contacts, settings)
-    truth.settings["electrodes"]["width"] = body.width
-    return truth
+    return _truth(setup.places(y, settings.frame), *setup.material_values(y), settings)
 
 
 def _truth(values: Values, sigma: Array, contacts: Array, settings: Settings) -> xr.Dataset:
     values |= {"conductivity": sigma.real, "contact_impedance": contacts.real}
     values |= {"phase": np.angle(sigma)} if np.iscomplexobj(sigma) else {}
     return as_dataset(values).assign_attrs(settings=settings.model_dump(mode="json"))
-
-
-def _on_mesh(
-    setup: Meshed, sigma: Callable[..., Array], contacts: Array, fine: bool, settings: Settings
-) -> tuple[Array, xr.Dataset]:
-    """Packed R with σ taken at each element's centre, and the truth with it at each cell's."""
-    zero, middles = np.zeros(setup.size), setup.mesh.nodes[setup.mesh.elements].mean(axis=1)
-    by_element, by_cell = (sigma(x + 1j * y, *z) for x, y, *z in (middles.T, setup.centres().T))
-    resistance = SimplexModel(setup).solve(zero, np.r_[by_element, contacts], quadratic=fine)
-    return resistance, _truth(mesh_places(setup, zero), by_cell, contacts, settings)
-
-
-def _star_shaped(
-    setup: Setup,
-    frame: Frame,
-    outline: ArrayLike | None,
-    shifts: ByElectrode,
-    contacts: Array,
-    sigma: Callable[..., Array],
-) -> Body:
-    shape = setup.body().outline if outline is None else _outline(outline, frame)
-    moves = _by_electrode("shifts", shifts, np.zeros(setup.electrodes))
-    starts = np.array(setup.starts)
-    starts = belt_angles(speed(shape, FULL_TURN), starts) if setup.belt else starts
-    starts = advance(shape, starts, moves)  # type: ignore[arg-type]
-    body = Body(shape, starts, setup.width, contacts, sigma)
-    return setup.extruded(body) if isinstance(setup, Solid) else body
-
-
-def _resistance(body: Body, fine: bool) -> Array:
-    try:
-        if isinstance(body, SolidBody):
-            return solid.solve(body) if fine else solid.solve(body, WORKING)
-        resolution = replace(RESOLUTIONS["fine"], layers=30) if fine else RESOLUTIONS["paper"]
-        return plain.solve(body, build_mesh(body.ends, resolution))
-    except InvalidGeometry as fault:
-        raise InputError(f"{fault}; check outline, shifts and electrodes.width") from None
 
 
 def _outline(given: ArrayLike, frame: Frame) -> Outline:

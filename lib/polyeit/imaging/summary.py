@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polyeit.imaging.schema import format_of, settings_record
+from polyeit.imaging.schema import result_version, settings_record
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.variables import Values
 from polyeit.numerics.inverse.imager import Imager
@@ -17,7 +17,7 @@ from polyeit.numerics.inverse.priors.smooth import Field
 def provenance(settings: Settings, stated: list[str]) -> dict[str, Any]:
     """What is known before the first frame. stated: the keys that the user gave."""
     return {
-        "format_version": format_of(settings.setup).version,
+        "format_version": result_version(settings.setup),
         "polyeit": version("polyeit"),
         **settings_record(settings.model_dump(mode="json"), stated),
     }

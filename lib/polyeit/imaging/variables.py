@@ -6,13 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polyeit.numerics.common import Array
-from polyeit.numerics.geometry.body import Body, Frame
-from polyeit.numerics.geometry.cells import Cells
-from polyeit.numerics.geometry.meshed import Meshed
-from polyeit.numerics.geometry.outline import FULL_TURN, boundary_points, circumference
-from polyeit.numerics.geometry.setup import Setup
-from polyeit.numerics.geometry.solid import SolidBody
+from polyeit.numerics.geometry.body import Frame
 from polyeit.numerics.inverse.images import Image
 from polyeit.numerics.inverse.posterior.error_bars import PROBABILITY, quantities
 
@@ -107,60 +101,10 @@ def contents(image: Image) -> Values:
     return values
 
 
-def places(body: Body, cells: Cells, frame: Frame) -> Values:
-    """Where a body's cells, electrodes and outline lie. A solid's cells go layer by layer."""
-    centres, areas = cells.centres(body.outline), cells.areas(body.outline)
-    values: Values = {"area": areas}
-    if isinstance(body, SolidBody):
-        depth, centres = body.height / body.layers, np.tile(centres, body.layers)
-        z = depth * (np.arange(len(centres)) // len(cells) + 0.5)
-        values = {"z": z, "volume": depth * np.tile(areas, body.layers), "electrode_z": body.z}
-    rim = boundary_points(body.outline, FULL_TURN)
-    for name, points in (("", centres), ("electrode_", body.electrode_centres), ("boundary_", rim)):
-        turned = frame(points)
-        values |= {f"{name}x": turned.real, f"{name}y": turned.imag}
-    return values | {"circumference": circumference(body.outline)}
-
-
-def mesh_places(setup: Meshed, y: Array) -> Values:
-    """The same for a mesh, which is stored whole so that a result needs no other file."""
-    mesh = setup.mesh
-    given = mesh.nodes, mesh.elements, setup.element_cell, mesh.faces, mesh.face_electrode
-    return {
-        **dict(zip("xyz", setup.centres(y).T, strict=False)),
-        "volume" if mesh.dimension == 3 else "area": setup.cell_sizes(y),
-        **setup.outputs(y.real),
-        "node_position": setup.nodes(y),
-        **dict(zip(_GIVEN_MESH, given, strict=True)),
-    }
-
-
 def geometry(image: Image, frame: Frame) -> Values:
     """The body's places, and the intervals of those that have them."""
     setup, bars = image.estimate.setup, image.bars
-    if isinstance(setup, Meshed):
-        ends = {"low": bars.low, "high": bars.high}
-        names = [name for name in _PLACES if name in bars.std]
-        intervals = {f"{name}_{end}": ends[end][name] for name in names for end in ends}
-        return mesh_places(setup, image.y) | intervals
-    assert isinstance(setup, Setup)
-    body = setup.body(image.y)
-    values = places(body, setup.cells, frame)
-    angles = np.degrees(np.angle(frame(body.electrode_centres))).round(9) % 360
-    if "heights" in bars.std:
-        values |= {"electrode_z_low": bars.low["heights"], "electrode_z_high": bars.high["heights"]}
-    turns = np.degrees([bars.low["electrodes"], bars.high["electrodes"]] - body.starts)
-    back, ahead = -turns[::-1] if frame.mirrored else turns
-    return values | {
-        "electrode_angle": angles,
-        "electrode_angle_low": angles + back,
-        "electrode_angle_high": angles + ahead,
-        "radius": body.outline.radius(FULL_TURN),
-        "radius_low": bars.low["outline"],
-        "radius_high": bars.high["outline"],
-        "circumference_low": bars.low["circumference"],
-        "circumference_high": bars.high["circumference"],
-    }
+    return setup.places(image.y, frame) | setup.intervals(image.y, frame, bars.low, bars.high)
 
 
 def draws(image: Image) -> Values:

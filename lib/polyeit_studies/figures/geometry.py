@@ -1,7 +1,5 @@
 """The pictures of the geometry stage."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
@@ -13,11 +11,11 @@ from polyeit.imaging.reports.scales import colour_bar
 from polyeit.imaging.reports.section import draw_rim, electrodes_of
 from polyeit.imaging.reports.style import BLUE, GREY, INK, RED, styled, subplots
 from polyeit.imaging.settings.keys import Settings
-from polyeit.imaging.simulation import truth_of
+from polyeit.imaging.simulation import truth_at
 from polyeit.numerics.common import Array
-from polyeit.numerics.geometry.mesh import Mesh
+from polyeit.numerics.forward.model import FiniteElementModel
+from polyeit.numerics.forward.solid import SolidModel
 from polyeit.numerics.geometry.outline import boundary_points, plane
-from polyeit.numerics.geometry.prism import Prism
 from polyeit_studies.solver_checks import Refinement
 
 
@@ -45,7 +43,7 @@ def bodies_figure(settings: Settings, points: dict[str, Array]) -> Figure:
     """The bodies at six points y, on one scale, with a dot for each contact."""
     figure, axes = subplots(2, 3, height=2.75)
     setup, slack = settings.setup, np.array([1 / 1.001, 1.001])
-    bodies = {title: truth_of(setup.body(y), settings) for title, y in points.items()}
+    bodies = {title: truth_at(y, settings) for title, y in points.items()}
     z = getattr(setup, "z", [None])[0]
     plot(bodies, ax=axes, z=z, limits=tuple(slack * setup.conductivity), colorbar=False)
     colours = {"norm": LogNorm(*slack * setup.contact), "cmap": "summer_r", "zorder": 4}
@@ -59,17 +57,17 @@ def bodies_figure(settings: Settings, points: dict[str, Array]) -> Figure:
 
 
 @styled()
-def mesh_figure(settings: Settings, mesh: Mesh | Prism, y: Array) -> Figure:
+def mesh_figure(settings: Settings, model: FiniteElementModel | SolidModel, y: Array) -> Figure:
     """The mesh at y = 0 and at y, and a close view of one electrode."""
-    if isinstance(mesh, Prism):
-        return _prism_figure(settings, mesh)
+    if isinstance(model, SolidModel):
+        return _prism_figure(settings, model)
     figure, axes = subplots(1, 3, height=3.1)
-    setup = settings.setup
+    setup, mesh = model.setup, model.mesh
     points = {"y = 0": 0 * y, "A corner of the cube": y, "Electrode 2, enlarged": y}
     for ax, (title, point) in zip(axes, points.items(), strict=True):
         corners = settings.frame(mesh.place(setup.body(point)))[mesh.triangles[:, [0, 1, 2, 0]]]
         ax.add_collection(LineCollection(list(plane(corners)), colors=BLUE, linewidths=0.25))
-        body = truth_of(setup.body(point), settings)
+        body = truth_at(point, settings)
         draw_rim(ax, body, reach=settings.boundary.radius[1])
         ax.set_title(title)
     centre, side = electrodes_of(body)[1], 2.2 * settings.electrodes.width
@@ -95,10 +93,10 @@ def convergence_figure(refinements: dict[str, Refinement]) -> Figure:
     return figure
 
 
-def _prism_figure(settings: Settings, mesh: Prism) -> Figure:
+def _prism_figure(settings: Settings, model: SolidModel) -> Figure:
     """The mesh at y = 0 from above, and its wall unrolled."""
     figure, (top, wall) = subplots(1, 2, height=3.1, width_ratios=[1, 2.2])
-    body: Any = settings.setup.body()
+    body, mesh = model.setup.body(), model.mesh
     rim = settings.frame(boundary_points(body.outline, mesh.around.knots))
     for lines in (np.outer(mesh.outward.knots, rim), np.outer(rim, mesh.outward.knots)):
         top.plot(lines.real, lines.imag, color=BLUE, linewidth=0.25)

@@ -12,7 +12,7 @@ from polyeit.imaging.reports.scales import Scale, colour_bar
 from polyeit.imaging.reports.section import draw_cells, draw_rim
 from polyeit.imaging.reports.style import BLUE, GOLD, GREY, INK, RED, styled, subplots
 from polyeit.imaging.settings.keys import Settings
-from polyeit.imaging.simulation import truth_of
+from polyeit.imaging.simulation import truth_at
 from polyeit.numerics.collocation.grid import AXIS_LEVELS, PAIR_LEVELS
 from polyeit.numerics.common import Array
 from polyeit_studies.sensitivity import Sensitivity
@@ -90,7 +90,7 @@ def sobol_figure(sensitivity: Sensitivity, settings: Settings) -> Figure:
 
     cells = 100 * np.maximum(sensitivity.totals[setup.groups["conductivity"]], _FAINTEST)
     norm = LogNorm(cells.min() / 1.1, cells.max() * 1.1)
-    nominal = truth_of(setup.body(), settings)
+    nominal = truth_at(np.zeros(setup.size), settings)
     scale = Scale(norm, "viridis", "total Sobol index of a cell (%)")
     colour_bar(draw_cells(body, nominal, cells, scale), body, scale.label)
     draw_rim(body, nominal)

@@ -31,7 +31,7 @@ from polyeit.numerics.common import Array, ImpossibleGeometry, InputError, Secti
 from polyeit.numerics.forward.elements import nominal_transfer
 from polyeit.numerics.geometry.belt import belt_turns
 from polyeit.numerics.geometry.body import Frame
-from polyeit.numerics.geometry.meshed import Meshed
+from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.geometry.outline import FULL_TURN, SplineOutline, advance, speed
 from polyeit.numerics.geometry.setup import Setup, smallest_gap
 from polyeit.numerics.geometry.simplices import SimplexMesh
@@ -251,7 +251,7 @@ class Settings(Section):
         return changed
 
     @property
-    def setup(self) -> Setup | Meshed:
+    def setup(self) -> Domain:
         """Raises InputError if electrodes could overlap."""
         if mesh := self.mesh:
             cells, shift = self.conductivity.cells, self.electrodes.max_shift

@@ -1,6 +1,6 @@
 """From the settings of a solid to its set-up, or to the one reason why there can be none."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -77,7 +77,7 @@ def extruded(
         even = np.clip(round(height / (_LAYER * plane.mean_radius)), 2, MOST_LAYERS // 2)
         layers = int(even) if np.ptp(centres) else 1
     solid = Solid(
-        **asdict(replace(plane, max_shift=max_shift)),
+        replace(plane, max_shift=max_shift),
         height=height,
         electrode_height=tall,
         z=tuple(centres.tolist()),

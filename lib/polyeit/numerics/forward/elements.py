@@ -1,36 +1,50 @@
-"""The finite elements that suit a set-up, plane or solid."""
+"""The forward model of any kind of body."""
 
-from collections.abc import Callable
 from functools import lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward.model import FiniteElementModel
-from polyeit.numerics.forward.resistance import mean_free_basis, unpack
+from polyeit.numerics.forward.resistance import ForwardModel, mean_free_basis, unpack
 from polyeit.numerics.forward.simplices import SimplexModel
 from polyeit.numerics.forward.solid import SolidModel
-from polyeit.numerics.geometry.domain import Domain
-from polyeit.numerics.geometry.meshed import Meshed
-from polyeit.numerics.geometry.setup import Setup
-from polyeit.numerics.geometry.solid import Solid
+from polyeit.numerics.geometry.body import Phantom
+from polyeit.numerics.geometry.domain import Domain, Solvers
 
-Elements = FiniteElementModel | SolidModel | SimplexModel
-_MODELS: dict[type, Callable[..., Elements]] = {
-    Setup: FiniteElementModel,
-    Solid: SolidModel,
-    Meshed: SimplexModel,
-}
+_SOLVERS = Solvers(plane=FiniteElementModel, prism=SolidModel, simplices=SimplexModel)
+
+
+class Elements(ForwardModel, Protocol):
+    """What `Domain.elements` returns. It raises InvalidGeometry where y is no body."""
+
+    @property
+    def setup(self) -> Domain: ...
+
+    @property
+    def mesh(self) -> Any:
+        """The discretisation, which a store identifies its solves by."""
+
+    def linearise(self, y: Array, geometry: bool = True) -> tuple[Array, Array]:
+        """Packed R and its Jacobian, whose columns past the materials are 0 without `geometry`."""
+
+    def fine_resistance(self, y: Array) -> Array:
+        """Packed R (entries,), accurate enough to correct `resistance` by."""
+
+    def simulate(self, phantom: Phantom, fine: bool) -> Array:
+        """A phantom's packed R (entries,). Without `fine`, it is as coarse as `resistance`."""
 
 
 def finite_elements(setup: Domain) -> Elements:
-    return _MODELS[type(setup)](setup)
+    """A new model on every call, since one is not for sharing between threads."""
+    return setup.elements(_SOLVERS)
 
 
 @lru_cache(maxsize=8)
 def nominal_transfer(setup: Domain) -> Array | None:
-    """Potentials (M, M) for unit currents at y = 0. None for a plane outline: a disk will do."""
-    if type(setup) is Setup:
+    """Potentials (M, M) for unit currents at y = 0. None if those of a disk will do."""
+    if setup.like_a_disk:
         return None
     basis = mean_free_basis(setup.electrodes)
     return basis @ unpack(finite_elements(setup).resistance(np.zeros(setup.size))) @ basis.T

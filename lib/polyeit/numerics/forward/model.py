@@ -15,8 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from polyeit.numerics.common import Array
+from polyeit.numerics.forward import plain
 from polyeit.numerics.forward.network import Network
-from polyeit.numerics.geometry.body import Body
+from polyeit.numerics.geometry.body import Body, Phantom
 from polyeit.numerics.geometry.mesh import RESOLUTIONS, Mesh, build_mesh, signed_areas
 from polyeit.numerics.geometry.setup import Setup
 
@@ -157,6 +158,12 @@ class FiniteElementModel(Elements):
     def fine_resistance(self, y: Array) -> Array:
         """Packed R on the fine mesh, whose error is negligible beside that of `resistance`."""
         return self._fine.resistance(y)
+
+    def simulate(self, phantom: Phantom, fine: bool) -> Array:
+        """Packed R on a mesh made for the phantom, by the plain solver."""
+        body = self.setup.body_of(phantom)
+        resolution = replace(RESOLUTIONS["fine"], layers=30) if fine else RESOLUTIONS["paper"]
+        return plain.solve(body, build_mesh(body.ends, resolution))
 
     def linearise(self, y: Array, geometry: bool = True) -> tuple[Array, Array]:
         """R and its Jacobian. Without `geometry`, the columns past the materials are left zero."""

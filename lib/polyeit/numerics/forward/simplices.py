@@ -13,10 +13,10 @@ import numpy as np
 import pymetis
 from scipy import sparse
 
-from polyeit.numerics.common import Array
+from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.forward.network import Network
 from polyeit.numerics.forward.quadratic import QuadraticSolution, contact_couplings
-from polyeit.numerics.geometry.body import InvalidGeometry
+from polyeit.numerics.geometry.body import InvalidGeometry, Phantom
 from polyeit.numerics.geometry.meshed import Meshed
 from polyeit.numerics.geometry.simplices import corner_pairs, hat_gradients
 
@@ -65,6 +65,13 @@ class SimplexModel:
     def fine_resistance(self, y: Array) -> Array:
         """Packed R on quadratic elements."""
         return self.solve(y, self._materials(y), quadratic=True)
+
+    def simulate(self, phantom: Phantom, fine: bool) -> Array:
+        """Packed R on the mesh as given, with σ taken at each element's centre."""
+        if phantom.outline is not None or phantom.shifts is not None:
+            raise InputError("outline and shifts cannot be used with boundary.mesh; edit the mesh")
+        by_element = phantom.at(self.mesh.nodes[self.mesh.elements].mean(axis=1))
+        return self.solve(np.zeros(self.setup.size), np.r_[by_element, phantom.contacts], fine)
 
     def solve(self, y: Array, materials: Array, quadratic: bool) -> Array:
         """Packed R at the geometry of y, for each element's σ and then the M contacts' z."""

@@ -14,7 +14,7 @@ from polyeit.numerics.common import Array
 from polyeit.numerics.forward.diagonalised import OFFSETS, Diagonalised, band_product
 from polyeit.numerics.forward.patches import Patches
 from polyeit.numerics.forward.resistance import mean_free_basis, pack
-from polyeit.numerics.geometry.body import InvalidGeometry
+from polyeit.numerics.geometry.body import InvalidGeometry, Phantom
 from polyeit.numerics.geometry.cells import Cells
 from polyeit.numerics.geometry.outline import boundary_points
 from polyeit.numerics.geometry.prism import DEGREE, FINE, WORKING, Line, Prism, build_prism
@@ -32,7 +32,7 @@ class SolidModel:
     def __init__(self, setup: Solid, fineness: float = WORKING, tolerance: float = TOLERANCE):
         self.setup, self.tolerance = setup, tolerance
         self.mesh = build_prism(setup.body(), fineness)
-        self._shares = self.mesh.cell_shares(setup.cells)
+        self._shares = self.mesh.cell_shares(setup.section.cells)
 
     def resistance(self, y: Array) -> Array:
         return self._solution(self.setup.body(y)).resistance
@@ -41,9 +41,14 @@ class SolidModel:
         """Packed R on the fine mesh."""
         return self._fine.resistance(y)
 
+    def simulate(self, phantom: Phantom, fine: bool) -> Array:
+        """Packed R on a mesh made for the phantom."""
+        body = self.setup.body_of(phantom)
+        return solve(body) if fine else solve(body, WORKING)
+
     def linearise(self, y: Array, geometry: bool = True) -> tuple[Array, Array]:
         """R and its Jacobian, whose columns past the materials are zero without `geometry`."""
-        setup, body = self.setup, self.setup.body(y)
+        setup, section, body = self.setup, self.setup.section, self.setup.body(y)
         solution, groups = self._solution(body), setup.groups
         by_cell, by_radius, by_slope = solution.rates(self._shares)
         currents = mean_free_basis(setup.electrodes)
@@ -58,12 +63,13 @@ class SolidModel:
         by_cell += beneath @ pack(by_beneath)
         jacobian[groups["conductivity"]] = by_cell * np.asarray(body.conductivity)[:, None]
         jacobian[groups["contacts"]] = pack(by_contact)
-        jacobian[groups["shape"]] = setup.shape_basis(angles).T @ by_radius
-        jacobian[groups["shape"]] += setup.shape_basis(angles, 1).T @ by_slope
+        jacobian[groups["shape"]] = section.shape_basis(angles).T @ by_radius
+        jacobian[groups["shape"]] += section.shape_basis(angles, 1).T @ by_slope
         jacobian[groups["heights"]] = moves[:, 2]
         jacobian *= setup.scales[:, None]
         by_end = moves[:, :2].reshape(2 * setup.electrodes, -1)
-        jacobian[setup.materials : groups["heights"].start] += setup.ends_jacobian(body).T @ by_end
+        in_plane = slice(setup.materials, groups["heights"].start)
+        jacobian[in_plane] += section.ends_jacobian(body).T @ by_end
         jacobian[setup.materials :] *= geometry
         return solution.resistance, jacobian.T
 

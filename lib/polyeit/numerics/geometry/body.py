@@ -3,15 +3,63 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from polyeit.numerics.common import Array
-from polyeit.numerics.geometry.outline import FULL_TURN, Outline, advance, boundary_points
+from polyeit.numerics.geometry.cells import Cells
+from polyeit.numerics.geometry.outline import (
+    FULL_TURN,
+    Outline,
+    advance,
+    boundary_points,
+    circumference,
+    plane,
+)
+
+Places = dict[str, Any]
+"""Where a body's parts lie in the user's frame, by the names of a result's variables."""
 
 
 class InvalidGeometry(ValueError):
     """An outline that crosses the origin, electrodes that touch, or a folded mesh."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Takes the model's plane, where electrodes count counter-clockwise, to the user's."""
+
+    rotation: float = 0.0
+    mirrored: bool = False
+
+    def __call__(self, points: Array) -> Array:
+        return (points.conj() if self.mirrored else points) * np.exp(1j * self.rotation)
+
+    def back(self, points: Array) -> Array:
+        """From the user's plane to the model's."""
+        turned = points * np.exp(-1j * self.rotation)
+        return turned.conj() if self.mirrored else turned
+
+
+@dataclass(frozen=True, eq=False)
+class Phantom:
+    """What a simulation puts in place of the expected body, in the model's plane.
+
+    conductivity: in mS/cm, a function of the points x + iy and, in a solid, of their heights.
+    contacts: (M,) in kΩ·cm². shifts: (M,) in cm along the outline.
+    An outline or shifts of None are those expected.
+    """
+
+    conductivity: Callable[..., Array]
+    contacts: Array
+    outline: Outline | None = None
+    shifts: Array | None = None
+
+    def at(self, points: Array) -> Array:
+        """The conductivity (count,) at points (count, dimension)."""
+        x, y, *z = points.T
+        return self.conductivity(x + 1j * y, *z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +93,19 @@ class Body:
         """The points x + iy halfway along each electrode."""
         return boundary_points(self.outline, advance(self.outline, self.starts, self.width / 2))
 
+    def places(self, cells: Cells, frame: Frame) -> Places:
+        """Of these cells, the electrodes and the outline."""
+        rim, centres = boundary_points(self.outline, FULL_TURN), cells.centres(self.outline)
+        found = {"area": cells.areas(self.outline)}
+        for name, points in (
+            ("", centres),
+            ("electrode_", self.electrode_centres),
+            ("boundary_", rim),
+        ):
+            turned = frame(points)
+            found |= {f"{name}x": turned.real, f"{name}y": turned.imag}
+        return found | {"circumference": circumference(self.outline)}
 
-@dataclass(frozen=True)
-class Frame:
-    """Takes the model's plane, where electrodes count counter-clockwise, to the user's."""
-
-    rotation: float = 0.0
-    mirrored: bool = False
-
-    def __call__(self, points: Array) -> Array:
-        return (points.conj() if self.mirrored else points) * np.exp(1j * self.rotation)
-
-    def back(self, points: Array) -> Array:
-        """From the user's plane to the model's."""
-        turned = points * np.exp(-1j * self.rotation)
-        return turned.conj() if self.mirrored else turned
+    def centres(self, cells: Cells) -> Array:
+        """Of these cells (cells, dimension), in the model's plane."""
+        return plane(cells.centres(self.outline))

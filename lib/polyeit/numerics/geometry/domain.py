@@ -1,14 +1,26 @@
-"""What the fit asks of a body, whatever its kind."""
+"""What the library asks of a body. To add a kind of body, implement `Domain`."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from polyeit.numerics.common import Array
-from polyeit.numerics.geometry.body import Body
+from polyeit.numerics.geometry.body import Frame, Phantom, Places
 
 Range = tuple[float, float]
+
+
+class Solvers(NamedTuple):
+    """The library's finite elements, each made from a body of the kind that it suits.
+
+    They are handed to `Domain.elements`, because the geometry does not import the forward models.
+    """
+
+    plane: Callable[..., Any]
+    prism: Callable[..., Any]
+    simplices: Callable[..., Any]
 
 
 class Domain(ABC):
@@ -17,15 +29,31 @@ class Domain(ABC):
     y holds the cells, then the contacts, then the geometry. The first two are the materials: they
     are logarithmic, may be complex, and leave the mesh alone. Units are cm, mS/cm and kΩ·cm².
 
-    conductivity, contact: the ranges that −½ ≤ y ≤ ½ spans.
-    belt: whether the electrodes keep their distances along the wall when it moves.
+    like_a_disk: whether a disk's readings are near enough to its own to screen them by.
     range_keys: for each group of y, the setting that widens its range, if one does.
     """
 
-    conductivity: Range
-    contact: Range
-    belt: bool
+    like_a_disk: ClassVar[bool] = False
     range_keys: ClassVar = {"conductivity": "conductivity.range", "contacts": "contact.range"}
+
+    @abstractmethod
+    def elements(self, solvers: Solvers) -> Any:
+        """A new `forward.elements.Elements` for this body: its own, or one of the `solvers`."""
+
+    @property
+    @abstractmethod
+    def conductivity(self) -> Range:
+        """The cells' conductivities at y = −½ and at y = ½."""
+
+    @property
+    @abstractmethod
+    def contact(self) -> Range:
+        """The contact impedances at y = −½ and at y = ½."""
+
+    @property
+    def belt(self) -> bool:
+        """Whether the electrodes keep their distances along the wall when it moves."""
+        return False
 
     @property
     @abstractmethod
@@ -39,7 +67,10 @@ class Domain(ABC):
     @property
     @abstractmethod
     def groups(self) -> dict[str, slice]:
-        """Where "conductivity", "contacts", "shape", "electrodes" and any others lie in y."""
+        """Where "conductivity", "contacts", "shape", "electrodes" and any others lie in y.
+
+        The shape has at least one coordinate.
+        """
 
     @property
     @abstractmethod
@@ -88,13 +119,29 @@ class Domain(ABC):
     def outputs(self, y: Array) -> dict[str, Array]:
         """The geometric quantities that get error bars, for a real y (..., N)."""
 
-    def body(self, y: Array | None = None) -> Body:
-        """The outline, electrodes and materials at y. Only bodies with an outline have one."""
-        raise NotImplementedError
+    def places(self, y: Array, frame: Frame) -> Places:
+        """Where the cells and electrodes lie at y. By default the frame is the user's already."""
+        electrodes = zip("xyz", self.electrode_points(y).T, strict=False)
+        return {
+            **dict(zip("xyz", self.centres(y).T, strict=False)),
+            "volume" if self.dimension == 3 else "area": self.cell_sizes(y),
+            **{f"electrode_{axis}": values for axis, values in electrodes},
+        }
 
-    def circumference(self, geometry: Array) -> tuple[Array, Array]:
-        """What a tape measure reads, and its gradient. Only bodies with an outline have one."""
-        raise NotImplementedError
+    def intervals(
+        self, y: Array, frame: Frame, low: dict[str, Array], high: dict[str, Array]
+    ) -> Places:
+        """The intervals that a result reports at y, from the ends of those of the `outputs`.
+
+        By default they are those of any outputs named "electrode_x", "electrode_y", "electrode_z".
+        """
+        names = [name for axis in "xyz" if (name := f"electrode_{axis}") in low]
+        ends = {"low": low, "high": high}
+        return {f"{name}_{end}": ends[end][name] for name in names for end in ends}
+
+    def sampled(self, phantom: Phantom, frame: Frame) -> tuple[Places, Array]:
+        """A phantom's `places`, and its conductivity (cells,) at the cells' centres."""
+        return self.places(np.zeros(self.size), frame), phantom.at(self.centres())
 
     @property
     def cell_axes(self) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from polyeit.numerics.common import Array
+from polyeit.numerics.geometry.body import Frame, Places
 from polyeit.numerics.geometry.displacements import shape_fields, slide_fields
-from polyeit.numerics.geometry.domain import Domain, Range
+from polyeit.numerics.geometry.domain import Domain, Range, Solvers
 from polyeit.numerics.geometry.simplices import SimplexMesh, normals, row_classes, signed_volumes
 
 _LEAST_VOLUME = 0.05  # the share of its given volume that every element must keep
@@ -32,12 +34,14 @@ class Meshed(Domain):
     contact: Range = (0.05, 1.0)
     max_shift: float = 0.1
     stretches: bool = False
-    belt = False
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """It is sent to a worker with every task, so it leaves behind what can be worked out."""
         others = (getattr(self, field.name) for field in fields(self)[1:])
         return Meshed, (replace(self.mesh), *others)
+
+    def elements(self, solvers: Solvers) -> Any:
+        return solvers.simplices(self)
 
     @property
     def electrodes(self) -> int:
@@ -122,6 +126,17 @@ class Meshed(Domain):
     def outputs(self, y: Array) -> dict[str, Array]:
         points = np.moveaxis(self.electrode_points(y), -1, 0)
         return {f"electrode_{axis}": values for axis, values in zip("xyz", points, strict=False)}
+
+    def places(self, y: Array, frame: Frame) -> Places:
+        """With the whole mesh, so that a result needs no other file."""
+        return super().places(y, frame) | {
+            "node_position": self.nodes(y),
+            "given_node_position": self.mesh.nodes,
+            "element_nodes": self.mesh.elements,
+            "element_cell": self.element_cell,
+            "face_nodes": self.mesh.faces,
+            "face_electrode": self.mesh.face_electrode,
+        }
 
     def _volumes(self, y: Array | None) -> Array:
         return signed_volumes(self.nodes(y).take(self.mesh.elements, axis=0))

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.belt import belt_angles, belt_rates
-from polyeit.numerics.geometry.body import Body
+from polyeit.numerics.geometry.body import Body, Phantom
 from polyeit.numerics.geometry.cells import Cells
-from polyeit.numerics.geometry.domain import Domain, Range
+from polyeit.numerics.geometry.domain import Range, Solvers
 from polyeit.numerics.geometry.outline import (
     ARC_POINTS,
     ARC_WEIGHTS,
@@ -19,10 +19,12 @@ from polyeit.numerics.geometry.outline import (
     Outline,
     ProductOutline,
     SplineOutline,
+    advance,
     arc_angles,
     plane,
     speed,
 )
+from polyeit.numerics.geometry.outlined import Outlined
 
 
 def even_starts(count: int) -> tuple[float, ...]:
@@ -35,7 +37,7 @@ def smallest_gap(starts: tuple[float, ...], width: float, radius: float) -> floa
 
 
 @dataclass(frozen=True)
-class Setup(Domain):
+class Setup(Outlined):
     """Everything that the forward solves depend on. The defaults are the paper's.
 
     y holds the cells, the contacts, the outline and the electrode angles, in that order: the
@@ -56,8 +58,14 @@ class Setup(Domain):
     contact: Range = (0.05, 1.0)
     belt: bool = False
     profile: tuple[float, ...] | None = None
-    range_keys: ClassVar = Domain.range_keys | {"shape": "boundary.radius"}
-    range_keys |= dict.fromkeys(("electrodes", "heights"), "electrodes.max_shift")
+    like_a_disk = True
+
+    def elements(self, solvers: Solvers) -> Any:
+        return solvers.plane(self)
+
+    @property
+    def section(self) -> "Setup":
+        return self
 
     @property
     def electrodes(self) -> int:
@@ -93,7 +101,7 @@ class Setup(Domain):
         change = y * self.scales
         shape, shifts = (change[..., self.groups[name]] for name in ("shape", "electrodes"))
         control, starts = self.mean_radius + shape.real, self._nominal_starts + shifts.real
-        starts = belt_angles(self._speeds(control), starts) if self.belt else starts
+        starts = belt_angles(self.speeds(control), starts) if self.belt else starts
         return *self.material_values(y), control, starts
 
     def outline(self, control: Array) -> Outline:
@@ -110,12 +118,20 @@ class Setup(Domain):
         return np.moveaxis(self.outline(np.eye(self.splines)).radius(angles, derivative), 0, -1)
 
     def body(self, y: Array | None = None) -> Body:
-        """The body at y, or at y = 0."""
         cells, contacts, control, starts = self.physical(np.zeros(self.size) if y is None else y)
         return Body(self.outline(control), starts, self.width, contacts, cells)
 
+    def body_of(self, phantom: Phantom) -> Body:
+        """The electrodes keep their polar angles on another outline, or on a belt their turns."""
+        outline = self.body().outline if phantom.outline is None else phantom.outline
+        shifts = np.zeros(self.electrodes) if phantom.shifts is None else phantom.shifts
+        starts = np.array(self.starts)
+        starts = belt_angles(speed(outline, FULL_TURN), starts) if self.belt else starts
+        starts = advance(outline, starts, shifts)  # type: ignore[arg-type]
+        return Body(outline, starts, self.width, phantom.contacts, phantom.conductivity)
+
     def centres(self, y: Array | None = None) -> Array:
-        return plane(self.cells.centres(self.body(y).outline))
+        return self.body(y).centres(self.cells)
 
     def cell_sizes(self, y: Array | None = None) -> Array:
         return self.cells.areas(self.body(y).outline)
@@ -129,12 +145,11 @@ class Setup(Domain):
 
     @property
     def depths(self) -> Array:
-        return np.resize(1 - (self.cells.ring - 0.5) / self.rings, self.groups["conductivity"].stop)
+        return 1 - (self.cells.ring - 0.5) / self.rings
 
     def geometry_prior(self, shape: float, electrodes: float, smooth: bool = True) -> Array:
         modes = _shape_modes(self.splines) if smooth else np.eye(self.splines)
-        shifts = np.eye(self.size - self.groups["electrodes"].start)
-        return block_diag(shape * modes, electrodes * shifts)
+        return block_diag(shape * modes, electrodes * np.eye(self.electrodes))
 
     def dilation(self, geometry: Array) -> Array:
         rate, span = np.zeros(len(geometry)), self.radius[1] - self.radius[0]
@@ -148,7 +163,7 @@ class Setup(Domain):
         return {
             "outline": control @ self.full_turn_splines[0].T,
             "electrodes": starts,
-            "circumference": 2 * np.pi * self._speeds(control).mean(axis=-1),
+            "circumference": 2 * np.pi * self.speeds(control).mean(axis=-1),
         }
 
     def admits(self, geometry: Array) -> Array:
@@ -164,7 +179,7 @@ class Setup(Domain):
         pitch[..., -1] += 2 * np.pi
         least = control[..., self._bearing].min(axis=-1)
         if self.belt:
-            reach = self._speeds(control).mean(axis=-1, keepdims=True)
+            reach = self.speeds(control).mean(axis=-1, keepdims=True)
         else:
             reach = least * min(self.profile or [1])
         return ((pitch * reach > self.width) & (least > 0.2 * self.mean_radius)).all(axis=-1)
@@ -186,7 +201,8 @@ class Setup(Domain):
         """The `shape_basis` and its slope at `FULL_TURN`, each (angles, splines)."""
         return self.shape_basis(FULL_TURN), self.shape_basis(FULL_TURN, 1)
 
-    def _speeds(self, control: Array) -> Array:
+    def speeds(self, control: Array) -> Array:
+        """The length of a radian at `FULL_TURN` (..., angles), for control radii (..., splines)."""
         return np.hypot(*(control @ basis.T for basis in self.full_turn_splines))
 
     @cached_property
@@ -212,7 +228,7 @@ class Setup(Domain):
             (values, slopes), speeds = self.full_turn_splines, np.hypot(r, slope)
             by_speeds, by_own = belt_rates(speeds[:, 0], body.starts)
             by_control = by_speeds @ ((r * values + slope * slopes) / speeds)
-        scales = self.scales[self.materials : self.groups["electrodes"].stop]
+        scales = self.scales[self.materials :]
         return np.hstack([by_control, np.diag(by_own)]) * scales
 
     def ends_jacobian(self, body: Body) -> Array:

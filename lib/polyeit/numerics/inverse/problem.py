@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyeit.numerics.collocation.expansion import Expansion
-from polyeit.numerics.common import Array
+from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.forward.resistance import ForwardModel, Linearisation
 from polyeit.numerics.geometry.body import InvalidGeometry
 from polyeit.numerics.geometry.domain import Domain
+from polyeit.numerics.geometry.outlined import Outlined
 from polyeit.numerics.inverse.evidence import inverse_root
 from polyeit.numerics.inverse.priors.blocks import Prior
 
@@ -33,6 +34,8 @@ class Tape:
     std: float
 
     def __call__(self, xi: Array) -> tuple[Array, Array]:
+        if not isinstance(self.setup, Outlined):
+            raise InputError("a circumference cannot be fitted to a body that has no outline")
         geometry = self.factor[self.setup.materials :].real
         length, gradient = self.setup.circumference(geometry @ xi)
         return np.array([length - self.length]) / self.std, gradient[None] @ geometry / self.std
