@@ -3,14 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from polyeit_studies.scores import (
-    Similarity,
-    cell_centres,
-    cell_sizes,
-    electrode_centres,
-    peak_centroid,
-    rms_distance,
-)
+from polyeit.imaging.places import cell_centres, cell_sizes, electrode_centres
+from polyeit.numerics.geometry.similarity import Similarity, rms_distance
+from polyeit_studies.scores import peak_centroid
 from polyeit_studies.truths import ring_photos
 
 # The centre and the radius, in cm, of a disc well inside each organ, and its conductivity.

@@ -25,6 +25,8 @@ overrides = []  # settings to change, each written as for --set
 import numpy as np
 
 import polyeit
+from polyeit.imaging.places import cell_centres, electrode_centres
+from polyeit.numerics.geometry.similarity import Similarity, rms_distance
 from polyeit_studies import scores, truths
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.figures import comparisons as figures
@@ -81,13 +83,13 @@ study.show(
 def errors(result, photo):
     if photo is None:
         return {}
-    electrodes = scores.electrode_centres(result)
-    overlay = scores.Similarity.between(electrodes, photo.electrodes)
-    row = {"electrode error": scores.rms_distance(overlay(electrodes), photo.electrodes)}
+    electrodes = electrode_centres(result)
+    overlay = Similarity.between(electrodes, photo.electrodes)
+    row = {"electrode error": rms_distance(overlay(electrodes), photo.electrodes)}
     if photo.target:
         image = result.get("log_change", np.log(result.conductivity))
         contrast = photo.target.sign * (image - np.median(image))
-        peak = scores.peak_centroid(scores.cell_centres(result), result.area.values, contrast)
+        peak = scores.peak_centroid(cell_centres(result), result.area.values, contrast)
         row["object's error"] = np.linalg.norm(overlay(peak) - photo.target.centre)
     return row
 

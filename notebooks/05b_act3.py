@@ -25,7 +25,7 @@ overrides = []  # settings to change, each written as for --set
 import numpy as np
 
 import polyeit
-from polyeit_studies import scores
+from polyeit.imaging.places import cell_centres
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.figures import comparisons as figures
 from polyeit_studies.study import open_study, remarks, table
@@ -42,7 +42,7 @@ organs = {  # the disc's centre and radius in cm, and the true conductivity in m
 }
 rows = []
 for name, (centre, radius, true) in organs.items():
-    inside = np.linalg.norm(scores.cell_centres(image) - centre, axis=1) < radius
+    inside = np.linalg.norm(cell_centres(image) - centre, axis=1) < radius
     mean = image.conductivity.values[inside].mean()
     rows.append({"organ": name, "true (mS/cm)": true, "found": mean})
 

@@ -25,6 +25,7 @@ overrides = []  # settings to change, each written as for --set
 import numpy as np
 
 import polyeit
+from polyeit.imaging.places import cell_centres, cell_sizes
 from polyeit_studies import scores
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.figures import comparisons as figures
@@ -72,7 +73,7 @@ study.record("tank", pail_remarks=remarks(panels))
 
 # %% tags=["shown"]
 def worst_error(result, balls):
-    points, sizes = scores.cell_centres(result), scores.cell_sizes(result)
+    points, sizes = cell_centres(result), cell_sizes(result)
     centres = np.array(balls)[:, : points.shape[1]]  # a plane image has no heights
     nearest = np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1)
     falls = [-result.log_change * (nearest == ball) for ball in range(len(balls))]

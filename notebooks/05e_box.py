@@ -29,7 +29,9 @@ overrides = []  # settings to change, each written as for --set
 import numpy as np
 
 import polyeit
+from polyeit.imaging.places import cell_centres, cell_sizes, electrode_centres
 from polyeit.numerics.geometry.box import true_centres
+from polyeit.numerics.geometry.similarity import Similarity, rms_distance
 from polyeit_studies import scores
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.study import open_study, remarks, table
@@ -52,12 +54,12 @@ images = {
 
 # %% tags=["shown"]
 def errors(image, sphere=(4.25, -8.5, -4.25)):
-    electrodes, logs = scores.electrode_centres(image), np.log(image.conductivity)
-    onto = scores.Similarity.between(electrodes, true_centres())
-    cells, sizes = onto(scores.cell_centres(image)), scores.cell_sizes(image)
+    electrodes, logs = electrode_centres(image), np.log(image.conductivity)
+    onto = Similarity.between(electrodes, true_centres())
+    cells, sizes = onto(cell_centres(image)), cell_sizes(image)
     found = scores.peak_centroid(cells, sizes, logs - logs.median())
     return {
-        "electrode error (cm)": scores.rms_distance(onto(electrodes), true_centres()),
+        "electrode error (cm)": rms_distance(onto(electrodes), true_centres()),
         "sphere missed by (cm)": np.linalg.norm(found - sphere),
         "water (mS/cm)": float(image.conductivity.median()) / onto.scale,
     }

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from polyeit.imaging.model import Model
     from polyeit.imaging.pixels import pixels
     from polyeit.imaging.reports.plot import plot
+    from polyeit.imaging.scoring import score
     from polyeit.imaging.simulation import simulate
     from polyeit.numerics.common import InputError
     from polyeit.numerics.measurement.recording import Measurement
@@ -24,6 +25,7 @@ __all__ = [
     "plot",
     "read",
     "reconstruct",
+    "score",
     "simulate",
 ]
 
@@ -36,6 +38,7 @@ _HOMES = {
     "plot": "imaging.reports.plot",
     "read": "imaging.api",
     "reconstruct": "imaging.api",
+    "score": "imaging.scoring",
     "simulate": "imaging.simulation",
 }
 

@@ -1,7 +1,6 @@
 """How near a result is to what is known of its body."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,67 +11,18 @@ from scipy import ndimage
 from scipy.interpolate import griddata
 from scipy.special import ndtr, ndtri
 
-from polyeit.imaging.reports.section import electrodes_of, rim_of
+from polyeit.imaging.drawing import electrodes_of, rim_of
+from polyeit.imaging.places import cell_centres, cell_sizes, electrode_centres
+from polyeit.imaging.scoring import score
 from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.outline import plane
+from polyeit.numerics.geometry.similarity import Similarity
 from polyeit_studies.truths import kit4_inclusions
 
 # Contrasts at which a peak counts as seen and as a ghost; how far it may lie, in radii.
 _SEEN, _GHOST, _REACH = np.log(1.2), np.log(1.5), 0.25
 _AXIS = 0.0125 * np.arange(-96, 97)
 _PIXELS = _AXIS + 1j * _AXIS[:, None]
-
-
-@dataclass(frozen=True)
-class Similarity:
-    """A rotation, a scaling and a shift of points (count, dimension).
-
-    Readings show neither position nor rotation, and hardly size, so a result is laid over its
-    truth by one of these before it is scored.
-    """
-
-    matrix: Array
-    shift: Array
-
-    @classmethod
-    def between(cls, points: Array, targets: Array) -> "Similarity":
-        """The one of least squared distance, by Procrustes analysis. It never mirrors."""
-        centred, goal = points - points.mean(axis=0), targets - targets.mean(axis=0)
-        left, values, right = np.linalg.svd(centred.T @ goal)
-        signs = np.ones(len(values))
-        signs[-1] = np.linalg.det(left @ right)
-        matrix = (left * signs) @ right * (values @ signs) / np.sum(centred**2)
-        return cls(matrix, targets.mean(axis=0) - points.mean(axis=0) @ matrix)
-
-    def __call__(self, points: Array) -> Array:
-        return points @ self.matrix + self.shift
-
-    @property
-    def scale(self) -> float:
-        return float(np.linalg.norm(self.matrix[0]))
-
-    def inverse(self) -> "Similarity":
-        matrix = np.linalg.inv(self.matrix)
-        return Similarity(matrix, -self.shift @ matrix)
-
-
-def cell_centres(result: xr.Dataset) -> Array:
-    """(cells, 2), or (cells, 3) in a solid, in cm."""
-    return np.column_stack([result[axis] for axis in "xyz" if axis in result])
-
-
-def cell_sizes(result: xr.Dataset) -> Array:
-    """Areas, or volumes in a solid."""
-    return result["volume" if "z" in result else "area"].values
-
-
-def electrode_centres(result: xr.Dataset) -> Array:
-    """(electrodes, 2), or (electrodes, 3) in a solid, in cm."""
-    return np.column_stack([result[f"electrode_{axis}"] for axis in "xyz" if axis in result])
-
-
-def rms_distance(points: Array, targets: Array) -> float:
-    return float(np.sqrt(np.mean(np.sum((points - targets) ** 2, axis=1))))
 
 
 def peak_centroid(points: Array, sizes: Array, contrast: ArrayLike) -> Array:
@@ -98,19 +48,8 @@ def size(result: xr.Dataset, truth: xr.Dataset | None = None) -> dict[str, Any]:
 
 
 def errors(found: xr.Dataset, truth: xr.Dataset) -> dict[str, float]:
-    """The errors that the simulated stage defines, once the electrodes are laid over the truth."""
-    fitted, true_electrodes = (electrode_centres(result)[:, :2] for result in (found, truth))
-    overlay = Similarity.between(fitted, true_electrodes)
-    apart = rms_distance(overlay(fitted), true_electrodes)
-    places, sizes = cell_centres(found), cell_sizes(found)
-    places[:, :2] = overlay(places[:, :2])
-    true = np.log(griddata(cell_centres(truth), truth.conductivity.values, places, "nearest"))
-    variation = sizes @ (true - np.average(true, weights=sizes)) ** 2
-    missed = sizes @ (np.log(found.conductivity.values) - true) ** 2
-    return {
-        "conductivity error": float(np.sqrt(missed / variation)),
-        "electrode error": apart / float(np.abs(rim_of(truth)).mean()),
-    }
+    """`polyeit.score`, with its names as the headings of a table."""
+    return {name.replace("_", " "): error for name, error in score(found, truth).items()}
 
 
 def standard_errors(found: xr.Dataset, truth: xr.Dataset) -> dict[str, Array]:

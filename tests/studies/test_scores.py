@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import polyeit
+from polyeit.imaging.places import cell_centres, cell_sizes
 from polyeit.imaging.reports.section import electrodes_of
 from polyeit.numerics.geometry.outline import circumference
 from polyeit.numerics.geometry.setup import Setup
+from polyeit.numerics.geometry.similarity import Similarity, rms_distance
 from polyeit_studies import cases, scores
 from polyeit_studies.figures.comparisons import with_photo
 from polyeit_studies.forward_file import solve_file
@@ -45,7 +47,9 @@ def test_the_truth_scores_zero_in_any_pose_and_a_flat_image_one(truth):
     moved = truth.copy()
     for x, y in (("x", "y"), ("electrode_x", "electrode_y")):
         moved[x], moved[y] = 3 - 2 * truth[y], 2 * truth[x]
-    assert list(scores.errors(moved, truth).values()) == pytest.approx([0, 0], abs=1e-9)
+    assert scores.errors(moved, truth) == pytest.approx(
+        {"conductivity error": 0, "electrode error": 0}, abs=1e-9
+    )
     level = np.average(np.log(truth.conductivity), weights=truth.area)
     flat = truth.assign(conductivity=0 * truth.x + np.exp(level))
     assert scores.errors(flat, truth)["conductivity error"] == pytest.approx(1)
@@ -72,7 +76,7 @@ def test_the_rings_photo_is_laid_over_the_result(truth, tmp_path, monkeypatch):
 
 def test_a_peaks_centroid_is_the_centre_of_its_bump(truth):
     contrast = np.log(0.3 / truth.conductivity)
-    peak = scores.peak_centroid(scores.cell_centres(truth), scores.cell_sizes(truth), contrast)
+    peak = scores.peak_centroid(cell_centres(truth), cell_sizes(truth), contrast)
     assert peak == pytest.approx([8.75, 0], abs=0.2)
 
 
@@ -81,9 +85,9 @@ def test_a_similarity_is_recovered_but_a_mirror_image_is_not(seed, scale):
     rng = np.random.default_rng(seed)
     points = rng.standard_normal((30, 3))
     targets = scale * Rotation.from_rotvec(rng.standard_normal(3)).apply(points) + [1, 2, 3]
-    overlay = scores.Similarity.between(points, targets)
+    overlay = Similarity.between(points, targets)
     assert overlay(points) == pytest.approx(targets)
     assert overlay.inverse()(targets) == pytest.approx(points)
     assert overlay.scale == pytest.approx(scale)
-    mirrored = scores.Similarity.between(-points, targets)
-    assert scores.rms_distance(mirrored(-points), targets) > 0.5 * scale
+    mirrored = Similarity.between(-points, targets)
+    assert rms_distance(mirrored(-points), targets) > 0.5 * scale

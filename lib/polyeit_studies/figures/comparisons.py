@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from PIL import Image
 
+from polyeit.imaging.places import electrode_centres
 from polyeit.imaging.reports.plot import plot
 from polyeit.imaging.reports.scales import colour_bar, conductivity_norm, scale_for
 from polyeit.imaging.reports.section import draw_cells, draw_rim, electrodes_of, layer_edges, rim_of
 from polyeit.imaging.reports.style import BLUE, GOLD, GREY, INK, PAGE_WIDTH, RED, styled, subplots
 from polyeit.numerics.common import Array
-from polyeit_studies.scores import Similarity, electrode_centres
+from polyeit.numerics.geometry.similarity import Similarity
 from polyeit_studies.truths import Photo
 
 Panels = Mapping[str, xr.Dataset | Path]
