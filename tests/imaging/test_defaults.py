@@ -71,6 +71,7 @@ def test_a_deep_tank_gets_a_change_but_no_conductivity(tmp_path):
 
     found = polyeit.reconstruct(full, reference=empty, overrides=TANK, out=tmp_path)
     assert found.conductivity.isnull().all() and found.conductivity_scale == "unknown"
+    assert found.parameters.isnull().all()
     assert error(found.log_change, found) < 0.7
     assert "boundary.height" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "change" in polyeit.plot(found).axes[-1].get_ylabel()

@@ -23,6 +23,8 @@ _MEANINGS = {
 
 def with_changes(series: xr.Dataset) -> xr.Dataset:
     """The series with its curves, and either `tidal` and `breathing` or else `no_breathing`."""
+    # They are only the last frame's, and would pass for those of any frame that is picked.
+    series = series.drop_vars("parameters", errors="ignore")
     last = one_frame(series)
     sizes = last["volume" if "volume" in last else "area"].values
     sizes = sizes / sizes.sum()

@@ -14,7 +14,7 @@ from polyeit.imaging.readers.limits import naming
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.settings.loader import Overrides, load_settings
 from polyeit.imaging.settings.outline import MOST_POINTS
-from polyeit.imaging.variables import Values, as_dataset
+from polyeit.imaging.variables import Values, as_dataset, materials
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.forward.elements import finite_elements
 from polyeit.numerics.forward.resistance import potentials
@@ -104,8 +104,7 @@ def truth_at(y: Array, settings: Settings) -> xr.Dataset:
 
 
 def _truth(values: Values, sigma: Array, contacts: Array, settings: Settings) -> xr.Dataset:
-    values |= {"conductivity": sigma.real, "contact_impedance": contacts.real}
-    values |= {"phase": np.angle(sigma)} if np.iscomplexobj(sigma) else {}
+    values |= materials(sigma, contacts)
     return as_dataset(values).assign_attrs(settings=settings.model_dump(mode="json"))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.body import Frame
 from polyeit.numerics.inverse.images import Image
 from polyeit.numerics.inverse.posterior.error_bars import PROBABILITY, quantities
@@ -45,6 +46,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "predicted": (("reading",), "V", "voltage by the model"),
     "misfit": ((), "1", "norm of the residual over that of the readings"),
     "iterations": ((), "1", "evaluations of the forward model"),
+    "parameters": (("parameter",), "1", "fitted parameter vector y, as Model takes it"),
     "conductivity_mean": (("cell",), "mS/cm", "geometric mean of the draws"),
     "node_position": (("node", "axis"), "cm", "node of the mesh, as fitted"),
 }
@@ -66,27 +68,32 @@ for _name in ("conductivity", "contact_impedance", "radius", "circumference"):
     VARIABLES[f"{_name}_draws"] = (("chain", "draw", *_axes), _units, f"posterior draws of {_name}")
 
 
+def materials(conductivity: Array, contacts: Array) -> Values:
+    """From admittivities (cells,) and contact impedances (M,), which may be complex."""
+    values = {"conductivity": conductivity.real, "contact_impedance": np.abs(contacts)}
+    phases = {"phase": conductivity, "contact_phase": contacts}
+    return values | {name: np.angle(of) for name, of in phases.items() if np.iscomplexobj(of)}
+
+
 def contents(image: Image) -> Values:
     """What differs from frame to frame even when the geometry does not."""
     estimate, bars = image.estimate, image.bars
     conductivity, contacts = estimate.setup.material_values(image.y)
     voltages = np.full((2, len(estimate.readings.used)), np.nan, conductivity.dtype)
     voltages[:, estimate.readings.used] = estimate.readings.voltages, estimate.predicted
-    values = {
-        "conductivity": conductivity.real,
+    values = materials(conductivity, contacts) | {
         "log_std": image.log_std,
         "posterior_log_std": image.posterior_log_std,
-        "contact_impedance": np.abs(contacts),
         "contact_impedance_low": np.exp(bars.low["contacts"]),
         "contact_impedance_high": np.exp(bars.high["contacts"]),
         "measured": voltages[0].real,
         "predicted": voltages[1].real,
         "misfit": estimate.misfit,
         "iterations": estimate.fit.evaluations,
+        "parameters": image.y,
     }
     if phases := np.iscomplexobj(conductivity):
-        values |= {"phase": np.angle(conductivity), "phase_std": bars.std["phase"]}
-        values["contact_phase"] = np.angle(contacts)
+        values["phase_std"] = bars.std["phase"]
         values["measured_imag"], values["predicted_imag"] = voltages.imag + 0 * voltages.real
     if estimate.labels is not None:
         values["label"] = estimate.labels.label.astype(np.int8)
@@ -145,7 +152,7 @@ def as_dataset(values: Values, leading: tuple[str, ...] = ()) -> xr.Dataset:
 
 def as_series(frames: Sequence[Values], first: int) -> xr.Dataset:
     """Consecutive frames, numbered from `first`."""
-    changing = [name for name in frames[0] if name not in _GIVEN_MESH]
+    changing = [name for name in frames[0] if name not in (*_GIVEN_MESH, "parameters")]
     stacked = {name: np.array([f[name] for f in frames]) for name in changing}
     numbers = first + np.arange(len(frames))
     return as_dataset(stacked, ("frame",)).assign_coords(frame=numbers)
