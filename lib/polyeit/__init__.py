@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from polyeit.imaging.model import Model
     from polyeit.imaging.pixels import pixels
     from polyeit.imaging.reports.plot import plot
+    from polyeit.imaging.scoring import score
     from polyeit.imaging.simulation import simulate
     from polyeit.numerics.common import InputError
     from polyeit.numerics.measurement.recording import Measurement
@@ -29,6 +30,7 @@ __all__ = [
     "project",
     "read",
     "reconstruct",
+    "score",
     "simulate",
     "solve_nodes",
 ]
@@ -45,6 +47,7 @@ _HOMES = {
     "project": "imaging.collocating",
     "read": "imaging.api",
     "reconstruct": "imaging.api",
+    "score": "imaging.scoring",
     "simulate": "imaging.simulation",
     "solve_nodes": "imaging.collocating",
 }

@@ -7,12 +7,7 @@ import numpy as np
 import xarray as xr
 
 from polyeit.numerics.common import Array
-from polyeit.numerics.geometry.body import Body, Frame
-from polyeit.numerics.geometry.cells import Cells
-from polyeit.numerics.geometry.meshed import Meshed
-from polyeit.numerics.geometry.outline import FULL_TURN, boundary_points, circumference
-from polyeit.numerics.geometry.setup import Setup
-from polyeit.numerics.geometry.solid import SolidBody
+from polyeit.numerics.geometry.body import Frame
 from polyeit.numerics.inverse.images import Image
 from polyeit.numerics.inverse.posterior.error_bars import PROBABILITY, quantities
 
@@ -51,6 +46,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "predicted": (("reading",), "V", "voltage by the model"),
     "misfit": ((), "1", "norm of the residual over that of the readings"),
     "iterations": ((), "1", "evaluations of the forward model"),
+    "parameters": (("parameter",), "1", "fitted parameter vector y, as Model takes it"),
     "conductivity_mean": (("cell",), "mS/cm", "geometric mean of the draws"),
     "node_position": (("node", "axis"), "cm", "node of the mesh, as fitted"),
 }
@@ -72,27 +68,32 @@ for _name in ("conductivity", "contact_impedance", "radius", "circumference"):
     VARIABLES[f"{_name}_draws"] = (("chain", "draw", *_axes), _units, f"posterior draws of {_name}")
 
 
+def materials(conductivity: Array, contacts: Array) -> Values:
+    """From admittivities (cells,) and contact impedances (M,), which may be complex."""
+    values = {"conductivity": conductivity.real, "contact_impedance": np.abs(contacts)}
+    phases = {"phase": conductivity, "contact_phase": contacts}
+    return values | {name: np.angle(of) for name, of in phases.items() if np.iscomplexobj(of)}
+
+
 def contents(image: Image) -> Values:
     """What differs from frame to frame even when the geometry does not."""
     estimate, bars = image.estimate, image.bars
     conductivity, contacts = estimate.setup.material_values(image.y)
     voltages = np.full((2, len(estimate.readings.used)), np.nan, conductivity.dtype)
     voltages[:, estimate.readings.used] = estimate.readings.voltages, estimate.predicted
-    values = {
-        "conductivity": conductivity.real,
+    values = materials(conductivity, contacts) | {
         "log_std": image.log_std,
         "posterior_log_std": image.posterior_log_std,
-        "contact_impedance": np.abs(contacts),
         "contact_impedance_low": np.exp(bars.low["contacts"]),
         "contact_impedance_high": np.exp(bars.high["contacts"]),
         "measured": voltages[0].real,
         "predicted": voltages[1].real,
         "misfit": estimate.misfit,
         "iterations": estimate.fit.evaluations,
+        "parameters": image.y,
     }
     if phases := np.iscomplexobj(conductivity):
-        values |= {"phase": np.angle(conductivity), "phase_std": bars.std["phase"]}
-        values["contact_phase"] = np.angle(contacts)
+        values["phase_std"] = bars.std["phase"]
         values["measured_imag"], values["predicted_imag"] = voltages.imag + 0 * voltages.real
     if estimate.labels is not None:
         values["label"] = estimate.labels.label.astype(np.int8)
@@ -107,60 +108,10 @@ def contents(image: Image) -> Values:
     return values
 
 
-def places(body: Body, cells: Cells, frame: Frame) -> Values:
-    """Where a body's cells, electrodes and outline lie. A solid's cells go layer by layer."""
-    centres, areas = cells.centres(body.outline), cells.areas(body.outline)
-    values: Values = {"area": areas}
-    if isinstance(body, SolidBody):
-        depth, centres = body.height / body.layers, np.tile(centres, body.layers)
-        z = depth * (np.arange(len(centres)) // len(cells) + 0.5)
-        values = {"z": z, "volume": depth * np.tile(areas, body.layers), "electrode_z": body.z}
-    rim = boundary_points(body.outline, FULL_TURN)
-    for name, points in (("", centres), ("electrode_", body.electrode_centres), ("boundary_", rim)):
-        turned = frame(points)
-        values |= {f"{name}x": turned.real, f"{name}y": turned.imag}
-    return values | {"circumference": circumference(body.outline)}
-
-
-def mesh_places(setup: Meshed, y: Array) -> Values:
-    """The same for a mesh, which is stored whole so that a result needs no other file."""
-    mesh = setup.mesh
-    given = mesh.nodes, mesh.elements, setup.element_cell, mesh.faces, mesh.face_electrode
-    return {
-        **dict(zip("xyz", setup.centres(y).T, strict=False)),
-        "volume" if mesh.dimension == 3 else "area": setup.cell_sizes(y),
-        **setup.outputs(y.real),
-        "node_position": setup.nodes(y),
-        **dict(zip(_GIVEN_MESH, given, strict=True)),
-    }
-
-
 def geometry(image: Image, frame: Frame) -> Values:
     """The body's places, and the intervals of those that have them."""
     setup, bars = image.estimate.setup, image.bars
-    if isinstance(setup, Meshed):
-        ends = {"low": bars.low, "high": bars.high}
-        names = [name for name in _PLACES if name in bars.std]
-        intervals = {f"{name}_{end}": ends[end][name] for name in names for end in ends}
-        return mesh_places(setup, image.y) | intervals
-    assert isinstance(setup, Setup)
-    body = setup.body(image.y)
-    values = places(body, setup.cells, frame)
-    angles = np.degrees(np.angle(frame(body.electrode_centres))).round(9) % 360
-    if "heights" in bars.std:
-        values |= {"electrode_z_low": bars.low["heights"], "electrode_z_high": bars.high["heights"]}
-    turns = np.degrees([bars.low["electrodes"], bars.high["electrodes"]] - body.starts)
-    back, ahead = -turns[::-1] if frame.mirrored else turns
-    return values | {
-        "electrode_angle": angles,
-        "electrode_angle_low": angles + back,
-        "electrode_angle_high": angles + ahead,
-        "radius": body.outline.radius(FULL_TURN),
-        "radius_low": bars.low["outline"],
-        "radius_high": bars.high["outline"],
-        "circumference_low": bars.low["circumference"],
-        "circumference_high": bars.high["circumference"],
-    }
+    return setup.places(image.y, frame) | setup.intervals(image.y, frame, bars.low, bars.high)
 
 
 def draws(image: Image) -> Values:
@@ -201,7 +152,7 @@ def as_dataset(values: Values, leading: tuple[str, ...] = ()) -> xr.Dataset:
 
 def as_series(frames: Sequence[Values], first: int) -> xr.Dataset:
     """Consecutive frames, numbered from `first`."""
-    changing = [name for name in frames[0] if name not in _GIVEN_MESH]
+    changing = [name for name in frames[0] if name not in (*_GIVEN_MESH, "parameters")]
     stacked = {name: np.array([f[name] for f in frames]) for name in changing}
     numbers = first + np.arange(len(frames))
     return as_dataset(stacked, ("frame",)).assign_coords(frame=numbers)

@@ -15,6 +15,8 @@ from polyeit.imaging.reports.style import BLUE, GOLD, GREY, INK, RED, styled, su
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.simulation import truth_of
 from polyeit.numerics.collocation.pair_grid import AXIS_LEVELS, PAIR_LEVELS
+from polyeit.imaging.simulation import truth_at
+from polyeit.numerics.collocation.grid import AXIS_LEVELS, PAIR_LEVELS
 from polyeit.numerics.common import Array
 
 _FAINTEST = 1e-12
@@ -90,7 +92,7 @@ def sobol_figure(by_group: xr.Dataset, by_coordinate: xr.Dataset, settings: Sett
 
     cells = 100 * np.fmax(by_coordinate["total"].values[setup.groups["conductivity"]], _FAINTEST)
     norm = LogNorm(cells.min() / 1.1, cells.max() * 1.1)
-    nominal = truth_of(setup.body(), settings)
+    nominal = truth_at(np.zeros(setup.size), settings)
     scale = Scale(norm, "viridis", "total Sobol index of a cell (%)")
     colour_bar(draw_cells(body, nominal, cells, scale), body, scale.label)
     draw_rim(body, nominal)
