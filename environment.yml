@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - cycler>=0.12
   - dask-core>=2025.1
   - distributed>=2025.1
   - filelock>=3.16
@@ -11,6 +12,7 @@ dependencies:
   - google-crc32c>=1.6
   - h5py>=3.12.1
   - ipykernel>=6.29
+  - ipython>=8.18
   - ipywidgets>=8.1
   - jinja2>=3.1.2
   - jupyter_client>=8.6
@@ -31,6 +33,7 @@ dependencies:
   - pooch>=1.8.2
   - psutil>=6.0
   - pydantic>=2.10
+  - pydantic-core>=2.27
   - pygments>=2.17
   - pyyaml>=6.0.1
   - scipy>=1.15
