@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from polyeit import schema
+from polyeit.imaging import schema
 from polyeit.imaging.schema import same_settings, settings_record, stated_settings
 from polyeit.imaging.settings.loader import fields, load_settings
 from polyeit.numerics.geometry.setup import Setup

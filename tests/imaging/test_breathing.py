@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import lfilter, peak_prominences
+from scipy.signal import lfilter
 
-from polyeit.imaging.breathing import Breaths, NoBreathing, _prominences, find_breaths
+from polyeit.imaging.breathing import Breaths, NoBreathing, find_breaths
 
 RHYTHMS = {
     "quiet": {},
@@ -140,9 +140,3 @@ def test_any_short_curve_gets_breaths_or_a_reason(pattern, repeats):
 @pytest.mark.parametrize("count", range(48, 52))
 def test_twelve_lopsided_breaths_of_four_frames_are_enough(count):
     assert len(found(np.resize([0, -1, -0.3, -0.1], count)).full) in (12, 13)
-
-
-def test_prominences_are_scipys():
-    curve = np.random.default_rng(0).standard_normal(300).cumsum()
-    peaks, depths = _prominences(curve, 21)
-    assert depths == pytest.approx(peak_prominences(curve, peaks, 41)[0])

@@ -139,8 +139,11 @@ def _band_tests(power: Array, white: Array, bands: list[slice]) -> tuple[Array, 
 
 def _peaks(air: Array, rhythm: _Rhythm, fewest: int) -> Array:
     """The frames of the peaks that make up this rhythm, or none if they do not account for it."""
+    from scipy.signal import find_peaks  # Slow to import, and only a rhythm needs it.
+
     smooth = _smoothed(air, _SMOOTHING * rhythm.period)
-    peaks, depths = _prominences(smooth, int(_REACH * rhythm.period))
+    peaks, found = find_peaks(smooth, prominence=0, wlen=2 * int(_REACH * rhythm.period) - 1)
+    depths = found["prominences"]
     if len(peaks) < fewest:
         return peaks[:0]
     # The usual depth is the median by power. The deepest few may be sighs, and count for less.
@@ -156,23 +159,9 @@ def _peaks(air: Array, rhythm: _Rhythm, fewest: int) -> Array:
 
 def _smoothed(curve: Array, std: float) -> Array:
     """By a Gaussian of this width in frames. Each end of the curve is taken to stay level."""
-    reach = round(4 * std)
-    kernel = np.exp(-((np.arange(-reach, reach + 1) / std) ** 2) / 2)
-    return np.convolve(np.pad(curve, reach, "edge"), kernel / kernel.sum(), "valid")
+    from scipy.ndimage import gaussian_filter1d  # Slow to import, and only a rhythm needs it.
 
-
-def _prominences(curve: Array, reach: int) -> tuple[Array, Array]:
-    """The peaks, and how far the curve falls on both sides of each before it rises higher.
-
-    SciPy has this and the smoothing, but they take longer to import than a report takes to draw.
-    """
-    peaks = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
-    depths = np.full(len(peaks), np.inf)
-    for number, peak in enumerate(peaks):
-        for side in (curve[peak::-1][:reach], curve[peak:][:reach]):
-            lower = side[np.maximum.accumulate(side) <= curve[peak]]
-            depths[number] = min(depths[number], curve[peak] - lower.min())
-    return peaks, depths
+    return gaussian_filter1d(curve, std, mode="nearest")
 
 
 def _even(peaks: Array, frames: int) -> bool:

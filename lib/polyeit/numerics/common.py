@@ -1,12 +1,12 @@
 """The few names that every layer uses."""
 
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
+from pydantic_core import to_jsonable_python
 
 Array = NDArray[Any]
 
@@ -48,12 +48,4 @@ def without_folders(value: Any) -> Any:
 
 def jsonable(value: Any) -> Any:
     """NumPy values as Python's, paths as text, and null for numbers that JSON cannot hold."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value
+    return to_jsonable_python(value, inf_nan_mode="null", fallback=lambda array: array.tolist())

@@ -27,17 +27,10 @@ def diagnose(values: Array) -> tuple[float, float]:
 
 def _normal_scores(values: Array) -> Array:
     """(count, chains, draws) as the normal quantiles of their ranks. Ties share their mean rank."""
-    flat = values.reshape(len(values), -1)
-    size, order = flat.shape[1], flat.argsort()
-    order = (order + size * np.arange(len(flat))[:, None]).ravel()
-    fresh = np.diff(flat.take(order), prepend=np.nan) != 0
-    fresh[::size] = True
-    starts = np.flatnonzero(fresh)
-    lengths = np.diff(starts, append=flat.size)
-    quantiles = ndtri((np.arange(2 * size) / 2 + 5 / 8) / (size + 1 / 4))
-    scores = np.empty(flat.size, np.float32)
-    scores[order] = np.repeat(quantiles[2 * (starts % size) + lengths - 1], lengths)
-    return scores.reshape(values.shape)
+    from scipy.stats import rankdata  # Slow to import, and only sampling needs it.
+
+    ranks = rankdata(values.reshape(len(values), -1), axis=1)
+    return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(values.shape)
 
 
 def _variances(scores: Array) -> tuple[Array, Array]:
