@@ -1,7 +1,6 @@
 """Run the benchmarks, print a table for each part, and keep the figures in a JSON file."""
 
 import json
-import os
 import platform
 import shutil
 from argparse import ArgumentParser
@@ -26,6 +25,7 @@ from benchmarks import (
     waits,
 )
 from benchmarks.timing import polyeit, yardstick
+from polyeit.imaging.machine import cores
 from polyeit_studies.datasets import kit4_cases
 
 
@@ -75,7 +75,7 @@ def main() -> None:
         if unknown := set(given.parts) - set(known):
             parser.error(f"no such part: {', '.join(unknown)}")
 
-        machine = {"cores": os.cpu_count(), "processor": platform.machine()}
+        machine = {"cores": cores(), "processor": platform.machine()}
         figures = {"machine": machine | {"Y (ms)": 1000 * yardstick()}}
         show("machine", figures["machine"])
         given.out.parent.mkdir(parents=True, exist_ok=True)

@@ -4,7 +4,6 @@ With --write it also renews docs/performance.md. Rows whose data are not at hand
 so are peers that are not installed. Run it on a quiet machine.
 """
 
-import os
 import platform
 import re
 import shutil
@@ -21,6 +20,7 @@ import psutil
 from benchmarks import offline, peers, series, solid
 from benchmarks.timing import polyeit, seconds, yardstick
 from polyeit import Model, simulate
+from polyeit.imaging.machine import cores
 from polyeit_studies.datasets import data_folder
 
 _PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
@@ -102,7 +102,7 @@ def machine() -> str:
     name = re.search(r"model name\s*: (.*)", details)
     kind = "virtual machine" if "hypervisor" in details else "machine"
     return (
-        f"These were measured on a {platform.system()} {kind} with {os.cpu_count()} "
+        f"These were measured on a {platform.system()} {kind} with {cores()} "
         f"{name[1] if name else platform.machine()} cores and "
         f"{psutil.virtual_memory().total / 2**30:.0f} GB of memory,\n"
         f"under Python {platform.python_version()}. The benchmarks' yardstick took "

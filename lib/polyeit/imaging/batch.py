@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import psutil
 
 from polyeit.imaging.api import Reconstructor, source_of
+from polyeit.imaging.machine import cores
 from polyeit.imaging.owned_files import tidy
 from polyeit.imaging.pipeline import check_samples
 from polyeit.imaging.progress import say
@@ -86,9 +87,8 @@ def _folders(files: Sequence[Path], out: Path, settings: Settings) -> dict[Path,
 
 
 def _workers(settings: Settings, files: int) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     each = _SOLID_BYTES if settings.is_solid else _PLANE_BYTES
-    return min(files, cores or 1, int(psutil.virtual_memory().available / each))
+    return min(files, cores(), int(psutil.virtual_memory().available / each))
 
 
 def _spread(image: partial[Any], jobs: dict[Path, Path], workers: int) -> Iterator[Any]:
