@@ -71,7 +71,7 @@ def assert_resumes(stage, clean):
 
 def test_a_second_run_is_refused_and_a_killed_one_resumes(running, empty, clean, wait_until):
     os.killpg(running[0].pid, signal.SIGSTOP)
-    with pytest.raises(InputError, match="Another run is writing"):
+    with pytest.raises(InputError, match="another polyeit run is using"):
         empty.run()
     running[0].kill()
     os.killpg(running[0].pid, signal.SIGCONT)

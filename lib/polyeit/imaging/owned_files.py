@@ -26,6 +26,7 @@ _LOCK = ".polyeit-lock"
 _PARTIAL, _READY, _EARLIER = ".polyeit-partial", ".polyeit-ready", ".earlier"
 _OTHER_WORK = ".other-work"  # marks new entries whose forerunners are to be set aside
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 CHANGED = "edited, or from an earlier release"
 OTHER_SETTINGS = "made with other settings or inputs"
@@ -265,17 +266,26 @@ def _checksum(entry: Path) -> str:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other runs out of the folder. The system lifts the lock if this process dies."""
-    _make(folder)
+def locked(folder: Path, *, beside: bool = False) -> Iterator[None]:
+    """Keep other runs out of the folder. The system lifts the lock if this process dies.
+
+    beside: put the lock next to the folder, which then need not exist and may be renamed.
+    """
+    path = folder.with_name(f".{folder.name}.lock") if beside else folder / _LOCK
+    _make(path.parent)
     try:
-        lock = FileLock(folder / _LOCK).acquire(blocking=False)
+        lock = FileLock(path).acquire(blocking=False)
     except Timeout:
-        raise InputError(
-            f"another polyeit run is using {folder}; wait for it, or choose another --out"
-        ) from None
-    except PermissionError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+        remedy = "wait for it" if beside else "wait for it, or choose another --out"
+        raise InputError(f"another polyeit run is using {folder}; {remedy}") from None
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise
+        if error.errno in _NO_LOCKS:
+            raise InputError(
+                f"cannot lock {folder}: {error.strerror}; choose a folder on a disk that has locks"
+            ) from None
+        raise InputError(f"cannot write to {path.parent}: {error.strerror}") from None
     with lock:
         yield
 

@@ -1,13 +1,13 @@
 """Taking a store for one run, without harm to whatever is already in its place."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import count
 from pathlib import Path
 
 import fsspec
-from filelock import FileLock, Timeout
 
+from polyeit.imaging import owned_files
 from polyeit.imaging.offline.store import Recipe
 from polyeit.imaging.offline.writing import WritableStore
 from polyeit.numerics.common import InputError
@@ -18,23 +18,11 @@ Say = Callable[[str], object]
 _HALF_WRITTEN = f"*.{'[0-9a-f]' * 32}.partial"
 
 
-@contextmanager
-def locked(store: WritableStore) -> Iterator[None]:
+def locked(store: WritableStore) -> AbstractContextManager[None]:
     """Keep other runs out. A URL needs no lock: runs that may share it write the same bytes."""
-    if not isinstance(store.location, Path):
-        yield
-        return
-    lock = FileLock(store.location.with_name(f".{store.location.name}.lock"), timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another run is writing {store}. Wait for it to end.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write beside {store}: {error.strerror}.") from error
-    try:
-        yield
-    finally:
-        lock.release()
+    if isinstance(store.location, Path):
+        return owned_files.locked(store.location, beside=True)
+    return nullcontext()
 
 
 @contextmanager
