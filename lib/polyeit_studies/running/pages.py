@@ -3,18 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PackageLoader
+from jinja2 import ChoiceLoader, FileSystemLoader, PackageLoader
 
-_TEMPLATES = Environment(
-    loader=ChoiceLoader(
-        [
-            FileSystemLoader(Path(__file__).with_name("templates")),
-            PackageLoader("polyeit.imaging.reports"),
-        ]
-    ),
-    autoescape=True,
-    trim_blocks=True,
-    lstrip_blocks=True,
+from polyeit.imaging.reports.pages import TEMPLATES
+
+_OWN = FileSystemLoader(Path(__file__).with_name("templates"))
+_TEMPLATES = TEMPLATES.overlay(
+    loader=ChoiceLoader([_OWN, PackageLoader("polyeit.imaging.reports")])
 )
 
 

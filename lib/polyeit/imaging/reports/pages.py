@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader
 
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
     trim_blocks=True,
@@ -16,7 +16,7 @@ _TEMPLATES = Environment(
 
 def render(template_name: str, /, **context: Any) -> str:
     """Fill a template. Each extends page.html, which has a `title` and a `content` block."""
-    return _TEMPLATES.get_template(template_name).render(context)
+    return TEMPLATES.get_template(template_name).render(context)
 
 
 def embedded(picture: bytes, kind: str = "png") -> str:
