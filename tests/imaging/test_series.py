@@ -1,11 +1,13 @@
 """Series: their curves, their breaths, their reports, and their stores."""
 
+import asyncio
 import json
 import tracemalloc
 
 import numpy as np
 import pytest
 import xarray as xr
+from zarr.buffer import default_buffer_prototype
 
 import polyeit
 from polyeit.cli import main
@@ -120,6 +122,25 @@ def test_a_returned_series_never_takes_the_next_calls_values(breathing, tmp_path
     live(first(breathing, 2, 4), out=tmp_path)
     with pytest.raises(polyeit.InputError, match="was replaced"):
         long.conductivity.load()
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda store, kind: asyncio.run(store.get("chunk", kind)),
+        lambda store, kind: asyncio.run(store.get_partial_values(kind, [("chunk", None)]))[0],
+        lambda store, kind: store.get_sync("chunk", prototype=kind),
+    ],
+    ids=["get", "get_partial_values", "get_sync"],
+)
+def test_every_way_of_reading_notices_a_removed_store(tmp_path, read):
+    (tmp_path / "zarr.json").touch()
+    (tmp_path / "chunk").write_bytes(b"values")
+    store, kind = result_folder._Unchanged(tmp_path, read_only=True), default_buffer_prototype()
+    assert read(store, kind).to_bytes() == b"values"
+    (tmp_path / "zarr.json").unlink()
+    with pytest.raises(polyeit.InputError, match="was replaced or removed"):
+        read(store, kind)
 
 
 def made_up(curve, pattern):

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
-from zarr.storage import LocalStore, WrapperStore
+from zarr.storage import LocalStore
 
 from polyeit.imaging.changes import is_chest
 from polyeit.imaging.frames import BLOCK, one_frame
@@ -57,7 +57,7 @@ def write_result(folder: Path, result: xr.Dataset) -> None:
 
 def stored_series(folder: Path) -> xr.Dataset:
     """The series just written. A short one is loaded; a long one is read as it is asked for."""
-    store = _Unchanged(LocalStore((folder / STORE).resolve(), read_only=True))
+    store = _Unchanged((folder / STORE).resolve(), read_only=True)
     series = xr.open_zarr(store, consolidated=True, chunks=None)
     return series.load() if series.nbytes <= _MOST_HELD else series
 
@@ -104,26 +104,34 @@ def _digest(origin: str) -> str:
     return sha256(origin.encode(errors="backslashreplace")).hexdigest()
 
 
-class _Unchanged(WrapperStore[LocalStore]):
+class _Unchanged(LocalStore):
     """Refuses to read once the store has been replaced, which would give another run's values."""
 
-    def __init__(self, store: LocalStore) -> None:
-        super().__init__(store)
+    def __init__(self, root: Path, *, read_only: bool) -> None:
+        super().__init__(root, read_only=read_only)
         self._opened = self._written()
 
     def _written(self) -> int | None:
         with suppress(OSError):
-            return (self._store.root / "zarr.json").stat().st_mtime_ns
+            return (self.root / "zarr.json").stat().st_mtime_ns
         return None
 
-    async def get(self, *arguments: Any, **options: Any) -> Any:
-        found = await super().get(*arguments, **options)
+    def _checked(self, found: Any) -> Any:
         if self._written() != self._opened:
             raise InputError(
-                f"{self._store.root} was replaced or removed after this series was returned; "
+                f"{self.root} was replaced or removed after this series was returned; "
                 "give each call its own out folder, or call .load() on the series first"
             )
         return found
+
+    async def get(self, *arguments: Any, **options: Any) -> Any:
+        return self._checked(await super().get(*arguments, **options))
+
+    async def get_partial_values(self, *arguments: Any, **options: Any) -> Any:
+        return self._checked(await super().get_partial_values(*arguments, **options))
+
+    def get_sync(self, *arguments: Any, **options: Any) -> Any:
+        return self._checked(super().get_sync(*arguments, **options))
 
 
 class _Writer:
