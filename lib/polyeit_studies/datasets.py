@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -105,10 +106,13 @@ def _fetch(name: str, folder: Path) -> None:
 def _download(address: str, checksum: str, scratch: str) -> Path:
     import pooch  # Slow to import, and only this command needs it.
 
+    # Zenodo has refused the default name of requests.
+    headers = {"User-Agent": f"polyeit/{version('polyeit')}"}
+
     def patiently(*arguments: Any) -> None:
         """Pooch retries within seconds, which a server may say is too soon."""
         try:
-            pooch.HTTPDownloader(progressbar=True, timeout=60)(*arguments)
+            pooch.HTTPDownloader(progressbar=True, timeout=60, headers=headers)(*arguments)
         except OSError as fault:
             wait = getattr(getattr(fault, "response", None), "headers", {}).get("Retry-After", "")
             time.sleep(min(int(wait), _LONGEST_WAIT) if wait.isdecimal() else 0)

@@ -4,6 +4,7 @@ import zipfile
 from dataclasses import replace
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
+from importlib.metadata import version
 from types import SimpleNamespace
 
 import pytest
@@ -30,12 +31,13 @@ MEMBERS = {
 @pytest.fixture
 def site(tmp_path, monkeypatch):
     """A loopback server in place of every source. It answers 429 `busy` times first."""
-    site = SimpleNamespace(folder=tmp_path / "site", busy=0, requests=0, waits=[])
+    site = SimpleNamespace(folder=tmp_path / "site", busy=0, requests=0, waits=[], agents=set())
     site.folder.mkdir()
 
     class Handler(SimpleHTTPRequestHandler):
         def do_GET(self):
             site.requests += 1
+            site.agents.add(self.headers["User-Agent"])
             if site.requests > site.busy:
                 return super().do_GET()
             self.send_response(429)
@@ -85,6 +87,11 @@ def test_every_set_arrives_by_its_file_names_and_existing_files_are_kept(site, c
     before = site.requests
     datasets.fetch("ring", "chests", "pigs", "act5")
     assert site.requests == before
+
+
+def test_downloads_say_who_asks(site):
+    datasets.fetch("ring")
+    assert site.agents == {f"polyeit/{version('polyeit')}"}
 
 
 def test_a_busy_server_is_given_the_time_that_it_asks_for(site):
