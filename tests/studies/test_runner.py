@@ -132,6 +132,21 @@ def test_a_failure_stops_the_run_and_keeps_its_report(write, run, out, capfd, co
     assert "did not finish" in (out / "index.html").read_text()
 
 
+def test_a_cell_may_be_meant_to_raise(write, run, out, capfd):
+    meant = """pass
+# %% tags=["raises-exception"]
+from polyeit import InputError
+raise InputError("as it should")
+"""
+    write(first=meant, second=f"{meant}# %%\n1 / 0")
+    assert run() == 1
+    assert "the second stage failed: ZeroDivisionError" in capfd.readouterr().err
+    assert summary_of(out)["status"] == {"first": "done", "second": "failed"}
+    report = (out / "01_first.html").read_text()
+    assert "as it should" in report
+    assert "The last word" in report
+
+
 def test_settings_edited_during_a_run_are_not_mixed_in(write, run, tmp_path, capfd):
     (tmp_path / "mine.yaml").write_text("conductivity: {rings: 1}")
     write(first="print('seed: 5', file=open(params, 'w'), flush=True)", second="pass")

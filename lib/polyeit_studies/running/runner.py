@@ -135,7 +135,8 @@ def _execute(notebook: nbformat.NotebookNode, stage: str) -> BaseException | Non
         return interrupt
     except RuntimeError as error:
         return StageFailed(f"the {stage} stage failed: {error}, perhaps for want of memory")
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    cells = [c for c in notebook.cells if "raises-exception" not in c.metadata.get("tags", ())]
+    outputs = [output for cell in cells for output in cell.get("outputs", ())]
     raised = next((output for output in outputs if output.output_type == "error"), None)
     if raised and any(output.get("metadata", {}).get("input_fault") for output in outputs):
         return InputError(f"the {stage} stage stopped: {raised.evalue}")
