@@ -28,6 +28,21 @@ def test_code_pages_and_other_scripts(tmp_path, text, encoding):
     assert read_text(tmp_path / "f") == text
 
 
+@pytest.mark.parametrize(
+    ("comment", "encoding"),
+    [
+        ("šťáva", "cp1250"),
+        ("Измерение в баке", "cp1251"),
+        ("データ、", "cp932"),
+        ("测量数据", "gbk"),
+    ],
+)
+def test_a_comment_in_another_code_page_does_not_spoil_the_numbers(tmp_path, comment, encoding):
+    numbers = "1.5;-2.25\n" * 208
+    (tmp_path / "f").write_bytes(f"# {comment}\n{numbers}".encode(encoding))
+    assert read_text(tmp_path / "f").partition("\n")[2] == numbers
+
+
 def test_faults_name_the_file(tmp_path):
     (tmp_path / "blob").write_bytes(bytes(range(256)))
     for name, cause in ("blob", "binary"), ("absent", "No such file"), ("", "folder"):

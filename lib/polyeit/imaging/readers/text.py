@@ -30,7 +30,11 @@ def lines(path: Path) -> Iterator[str]:
 
 
 def _encoding(sample: bytes) -> str:
-    """The encoding that yields most ASCII: a wrong width or byte order yields NULs or none."""
+    """The encoding that yields most ASCII: a wrong width or byte order yields NULs or none.
+
+    charset-normalizer refuses a table for one comment in Cyrillic or Chinese, and if it is allowed
+    those code pages, it reads a Western "µV" as Chinese.
+    """
     scores = {}
     for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp1252"):
         decoder = codecs.getincrementaldecoder(encoding)
