@@ -1,42 +1,74 @@
 import io
+import re
+import threading
 import time
 
 import pytest
 
-from polyeit import progress as module
-from polyeit.imaging.effort import is_very_long, remedies
+from polyeit.imaging import progress as module
 from polyeit.imaging.progress import progress
-from polyeit.imaging.settings.loader import load_settings
 
 
-def test_a_slow_first_step_does_not_enter_the_estimate():
-    """The first of 5,000 steps takes 4 s, and the others 10 s in all."""
-    work, estimates = progress(total=5000), {}
-    for second in range(14):
-        work.done = 0 if second < 4 else 1 + 500 * (second - 4)
-        if (left := work.seconds_left(second)) is not None:
-            estimates[second] = left
-    assert estimates
-    assert estimates == pytest.approx({second: 14 - second for second in estimates}, abs=0.01)
-
-
-def test_one_long_step_shows_a_line_and_its_advice_once(monkeypatch):
+@pytest.fixture
+def screen(monkeypatch):
     monkeypatch.setattr("sys.__stderr__", screen := io.StringIO())
     monkeypatch.delenv("POLYEIT_PROGRESS")
-    for name in ("_DELAY", "_INTERVAL", "_VERY_LONG"):
+    for name in ("_DELAY", "_TICK"):
         monkeypatch.setattr(module, name, 0.001)
-    with progress(description="tank\x1b.mat", advice="Do less."), progress(description="fitting"):
-        while screen.getvalue().count(": fitting") < 3:
-            time.sleep(0.001)
-    assert screen.getvalue().count("Do less.") == 1
+    return screen
+
+
+def lines(screen, start):
+    return [line.strip() for line in screen.getvalue()[start:].split("\r")]
+
+
+def wait_for(screen, pattern, times=1):
+    """Until so many more lines match."""
+    deadline, start = time.monotonic() + 10, screen.tell()
+    while sum(bool(re.fullmatch(pattern, line)) for line in lines(screen, start)) < times:
+        assert time.monotonic() < deadline, screen.getvalue()[-200:]
+        time.sleep(0.001)
+
+
+def test_a_bar_shows_the_share_that_is_done(screen):
+    for share in progress(iter([0, 25, 50, 75]), 4, "Frames"):
+        wait_for(screen, rf"{share}%\|.*\| \d\d:\d\d spent, .* left  Frames")
+    assert screen.getvalue().endswith(" \r")
+
+
+def test_one_long_step_ticks_until_it_ends(screen):
+    before = set(threading.enumerate())
+    with progress(description="tank\x1b.mat"):
+        wait_for(screen, r"00:0\d spent  tank\\x1b.mat", times=3)
     assert "\x1b" not in screen.getvalue()
+    assert set(threading.enumerate()) <= before
 
 
-def test_a_job_that_will_be_very_long_is_known_from_its_settings():
-    large = load_settings("solid", {"conductivity.layers": 40})
-    assert is_very_long(large.setup, on_surrogate=False, samples=0)
-    assert "conductivity.layers" in remedies(large, on_surrogate=False, samples=0)
-    plain = load_settings(None, ())
-    assert not is_very_long(plain.setup, on_surrogate=False, samples=0)
-    assert is_very_long(plain.setup, on_surrogate=False, samples=2000)
-    assert "--surrogate" in remedies(plain, on_surrogate=False, samples=2000)
+def test_nested_work_shares_one_line_and_its_outermost_count_is_shown(screen):
+    with progress(description="tank.mat"):
+        for share in progress([0, 50], description="Frames"):
+            with progress(total=1, description="Sampling"):
+                wait_for(screen, f"{share}%.* tank.mat: Frames", times=3)
+        wait_for(screen, ".* spent  tank.mat")
+    assert "Sampling" not in screen.getvalue()
+    assert "\n" not in screen.getvalue()
+
+
+def test_quick_counted_work_does_not_hide_the_long_step_round_it(screen, monkeypatch):
+    with progress(description="Stage"):
+        monkeypatch.setattr(module, "_DELAY", 60)
+        with progress(total=2, description="Frames"):
+            wait_for(screen, ".* spent  Stage", times=2)
+    assert "Frames" not in screen.getvalue()
+
+
+@pytest.mark.parametrize(("delay", "wanted"), [(60, "1"), (0.001, "0")], ids=["quick", "hidden"])
+def test_work_that_is_not_drawn_is_still_counted(screen, monkeypatch, delay, wanted):
+    monkeypatch.setattr(module, "_DELAY", delay)
+    monkeypatch.setenv("POLYEIT_PROGRESS", wanted)
+    with progress(total=1, description="Sampling") as bar:
+        for share in (0.25, 0.75):
+            time.sleep(0.005)
+            bar.update(share - bar.done)
+    assert bar.done == 0.75
+    assert screen.getvalue() == ""

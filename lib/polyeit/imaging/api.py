@@ -9,7 +9,6 @@ import xarray as xr
 from threadpoolctl import ThreadpoolController
 
 from polyeit.imaging.choices import COMPLEX, Choice, Reconsidered
-from polyeit.imaging.effort import is_very_long, remedies
 from polyeit.imaging.imagers import surrogate_for
 from polyeit.imaging.inputs import Data, recording_of
 from polyeit.imaging.offline.loading import Surrogate, stored_settings
@@ -87,15 +86,12 @@ class Reconstructor:
         check_samples(samples)
         source, origin = source_of(data, self.settings)
         # The matrices are small, so more threads only get in each other's way.
-        with self._threads.limit(limits=1), progress(description=Path(source).name) as work:
+        with self._threads.limit(limits=1), progress(description=Path(source).name):
             recording = self._read(data)
             if self._reference and _is_complex(self._reference) and recording.has_phase:
                 recording = recording if _is_complex(recording) else self._read(data, phases=True)
             try:
                 pipeline = self._pipeline(recording)
-                work.advice = remedies(pipeline.settings, bool(self._surrogate), samples)
-                if is_very_long(pipeline.imager.setup, bool(self._surrogate), samples):
-                    work.advise()
                 while True:
                     try:
                         return _run(
