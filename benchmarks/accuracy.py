@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import numpy as np
+from polyeit.imaging.offline.loading import load_surrogate, stored_settings
 
 import polyeit
-from polyeit.imaging.offline.loading import load_surrogate, stored_settings
 from polyeit.numerics.inverse.priors.gaussian import PAPER_PRIOR, draw, prior_factor
 from polyeit_studies.cases import from_prior
 from polyeit_studies.scores import held, standard_errors

@@ -4,9 +4,9 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+from polyeit.imaging.offline.sizes import node_count, storage_bytes
 
 from benchmarks.timing import python
-from polyeit.imaging.offline.sizes import node_count, storage_bytes
 from polyeit.numerics.geometry.setup import Setup
 
 _BUILD = """

@@ -26,12 +26,12 @@ import meshio
 import numpy as np
 import psutil
 import xarray as xr
-
-import polyeit
-from polyeit import cli
 from polyeit.imaging.offline.collocation import collocate
 from polyeit.imaging.offline.projection import project
 from polyeit.imaging.offline.reduction import reduce_store
+
+import polyeit
+from polyeit import cli
 from polyeit.imaging.settings.loader import load_settings
 
 SMALL = ["conductivity.rings=3", "boundary.splines=4", "electrodes.count=8", "cluster.workers=1"]

@@ -4,11 +4,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+from polyeit.imaging.offline.loading import load_surrogate
 from scipy.spatial import KDTree
 
 from benchmarks import solid, timing
 from benchmarks.timing import in_yardsticks
-from polyeit.imaging.offline.loading import load_surrogate
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.forward.resistance import relative_error
 from polyeit.numerics.forward.simplices import SimplexModel

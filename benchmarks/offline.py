@@ -5,9 +5,9 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+from polyeit.imaging.offline.sizes import node_count, storage_bytes
 
 from benchmarks.timing import Run, in_yardsticks, polyeit
-from polyeit.imaging.offline.sizes import node_count, storage_bytes
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.forward import plain
 from polyeit.numerics.forward.model import FiniteElementModel

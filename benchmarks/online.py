@@ -5,11 +5,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from polyeit.imaging.offline.loading import load_surrogate
+from polyeit.imaging.offline.reduction import reduced_bytes
 
 from benchmarks.timing import in_yardsticks
 from polyeit.imaging.imagers import imager_for
-from polyeit.imaging.offline.loading import load_surrogate
-from polyeit.imaging.offline.reduction import reduced_bytes
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit.numerics.geometry.setup import Setup, even_starts

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+from polyeit.imaging.offline.loading import load_surrogate
 
 from benchmarks.timing import yardstick
 from polyeit.imaging.imagers import imager_for
-from polyeit.imaging.offline.loading import load_surrogate
 from polyeit.imaging.readers.read import read
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.inverse.posterior.sampling import sample

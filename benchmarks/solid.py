@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import qdldl
+from polyeit.imaging.offline.loading import load_surrogate
 from scipy import sparse
 from scipy.io import savemat
 from scipy.sparse.linalg import splu
@@ -15,7 +16,6 @@ from benchmarks import timing
 from benchmarks.timing import in_yardsticks
 from polyeit import Measurement, Reconstructor, simulate
 from polyeit.imaging.imagers import imager_for
-from polyeit.imaging.offline.loading import load_surrogate
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward.diagonalised import OFFSETS, Planes

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from polyeit.imaging.api import Reconstructor, read, reconstruct
     from polyeit.imaging.collocating import collocate, project, solve_nodes
-    from polyeit.imaging.surrogate import Surrogate
     from polyeit.imaging.model import Model
     from polyeit.imaging.pixels import pixels
     from polyeit.imaging.reports.plot import plot
     from polyeit.imaging.scoring import score
     from polyeit.imaging.simulation import simulate
+    from polyeit.imaging.surrogate import Surrogate
     from polyeit.numerics.common import InputError
     from polyeit.numerics.measurement.recording import Measurement
 

@@ -11,11 +11,11 @@ import xarray as xr
 from polyeit.imaging.api import read
 from polyeit.imaging.collocating import collocate
 from polyeit.imaging.model import Model
-from polyeit.imaging.surrogate import Surrogate
 from polyeit.imaging.progress import progress
 from polyeit.imaging.reports.section import electrodes_of
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.imaging.simulation import simulate, truth_at
+from polyeit.imaging.surrogate import Surrogate
 from polyeit.numerics.common import InputError
 from polyeit.numerics.forward.elements import finite_elements
 from polyeit.numerics.geometry.body import Body
@@ -84,11 +84,8 @@ def smooth_method(study: Study) -> tuple[Arguments, Surrogate]:
     told = own.model_dump(mode="json", exclude=dropped, exclude_unset=True)
     told |= {"prior.kind": "smooth", "boundary.circumference": None}
     if own.boundary.circumference:
-        told["boundary.radius"] = study.setup.radius  # it may have come from the tape
-    if own.prior.kind == "smooth" and not study.job.is_papers:
         told["boundary.radius"] = study.setup.section.radius  # it may have come from the tape
-    method = own.surrogate.kind, own.surrogate.reduced, own.prior.kind
-    if method == ("centred", True, "smooth") or own.is_solid:
+    if own.prior.kind == "smooth" and not study.job.is_papers:
         return told, study.surrogate()
     told |= {"surrogate": {}, "cluster": {}}
     return told, replace(collocate(Model(overrides=told)), stated={})

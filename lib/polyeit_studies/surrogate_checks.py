@@ -92,7 +92,11 @@ def trial_points(settings: Settings, rng: np.random.Generator) -> dict[str, Arra
     """Kinds of points (count, N) at which to try a surrogate. A solid's knows only its prior."""
     setup, solid = settings.setup, not isinstance(settings.setup, Setup)
     count, own = 10 if solid else 30, {"This study's prior": settings.prior}
-    priors = own if solid or settings.surrogate.kind != "paper" else {"The paper's prior": PAPER_PRIOR} | own
+    priors = (
+        own
+        if solid or settings.surrogate.kind != "paper"
+        else {"The paper's prior": PAPER_PRIOR} | own
+    )
     points: dict[str, Array] = {}
     for name, prior in priors.items():
         if not points or prior != PAPER_PRIOR:

@@ -6,56 +6,50 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import redirect_stdout
+from io import StringIO
 
 import numpy as np
 import pytest
 import xarray as xr
 
-from polyeit.imaging.offline.collocation import collocate
-from polyeit.imaging.offline.projection import project
-from polyeit.imaging.offline.reduction import reduce_store
-from polyeit.imaging.settings.offline import ClusterOptions
-from polyeit.numerics.geometry.setup import Setup, even_starts
+import polyeit
 
 
 class Offline:
-    """The whole offline stage on 68 coordinates. `said` collects what it tells the user."""
-
-    setup = Setup(splines=4, starts=even_starts(8), rings=3)
-    spread = 0.2
-    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(setup.size, 9)))[0]
+    """The paper's offline stage on 68 coordinates. `said` collects what it tells the user."""
 
     def __init__(self, folder, **cluster):
-        self.folder, self.cluster, self.said = folder, ClusterOptions(**cluster), []
+        self.folder, self.cluster, self.said = folder, cluster, StringIO()
         self.collocation, self.surrogate = f"{folder}/collocation.zarr", f"{folder}/surrogate.zarr"
+        self.settings = {"boundary.splines": 4, "electrodes.count": 8, "conductivity.rings": 3}
+        self.settings["surrogate.kind"] = "paper"
 
-    def collocate(self, **options):
-        say = self.said.append
-        return collocate(
-            self.setup, self.spread, self.collocation, self.cluster, say=say, **options
-        )
+    @property
+    def model(self):
+        return polyeit.Model(overrides=self.settings | {"cluster": self.cluster})
 
-    def run(self, kind="centred", projecting=None):
-        """Returns how many chunks each stage computed. By default, threads do the projection."""
-        say, projecting = self.said.append, projecting or ClusterOptions(workers=2)
-        solved = self.collocate()
-        projected = project(self.collocation, self.surrogate, kind, projecting, {"seed": 3}, say)
-        reduce_store(self.surrogate, self.basis, say=say)
-        return solved.computed, projected.computed
+    @property
+    def setup(self):
+        return self.model.settings.setup
+
+    def run(self, **request):
+        """Returns how many chunks were solved."""
+        with redirect_stdout(self.said):
+            work = polyeit.solve_nodes(self.model, out=self.collocation, **request)
+            polyeit.project(self.collocation, out=self.surrogate)
+        return work.computed
 
     def told(self, words):
-        return any(words in sentence for sentence in self.said)
+        return words in self.said.getvalue()
 
     def assert_same(self, other):
-        for group in (None, "reduced"):
-            found, wanted = (
-                xr.open_zarr(o.surrogate, group=group, chunks=None).load() for o in (self, other)
+        found, wanted = (xr.open_zarr(o.surrogate, chunks=None).load() for o in (self, other))
+        assert set(found) == set(wanted) != set()
+        for name in wanted:
+            assert np.linalg.norm(found[name] - wanted[name]) <= 1e-10 * np.linalg.norm(
+                wanted[name]
             )
-            assert set(found) == set(wanted) != set()
-            for name in wanted:
-                assert np.linalg.norm(found[name] - wanted[name]) <= 1e-10 * np.linalg.norm(
-                    wanted[name]
-                )
 
 
 def _wait_until(condition):
@@ -78,7 +72,7 @@ def offline():
 
 @pytest.fixture(scope="session")
 def clean(tmp_path_factory):
-    stage = Offline(tmp_path_factory.mktemp("clean"), workers=1)
+    stage = Offline(tmp_path_factory.mktemp("clean"))
     stage.run()
     return stage
 
@@ -120,3 +114,17 @@ def built(empty, clean):
     """The same, on a copy of the clean run's stores."""
     shutil.copytree(clean.folder, empty.folder)
     return empty
+
+
+@pytest.fixture(scope="session")
+def surrogates(clean):
+    """One of every design, as forward models of y."""
+    model = polyeit.Model(overrides=clean.settings | {"surrogate.kind": "centred"})
+    few = np.random.default_rng(0).normal(size=(model.size, 4)) / 8
+    built = {
+        "paper": polyeit.Surrogate.open(clean.surrogate),
+        "centred": polyeit.collocate(model),
+        "grid": polyeit.collocate(model, directions=few, order=3),
+        "log": polyeit.collocate(model, directions=few, nodes=60, log=True),
+    }
+    return {name: surrogate.expansion for name, surrogate in built.items()}

@@ -4,16 +4,11 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from polyeit.imaging.offline.loading import load_both_kinds, load_surrogate
+import polyeit
 from polyeit.numerics.collocation.logarithm import linearise_exponential
 from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit.numerics.forward.resistance import pack, relative_error, unpack
 from polyeit.numerics.inverse.anchor import anchored
-
-
-@pytest.fixture(scope="module")
-def surrogates(clean):
-    return load_both_kinds(clean.surrogate) | {"reduced": load_surrogate(clean.surrogate)}
 
 
 def materials(setup, rng, *count):
@@ -21,17 +16,18 @@ def materials(setup, rng, *count):
     return (real + 1j * imaginary) * (np.arange(setup.size) < setup.materials)
 
 
-def test_the_error_at_complex_materials_is_of_third_order(clean, surrogates):
+def test_the_error_at_complex_materials_is_of_third_order(clean):
     y, elements = materials(clean.setup, np.random.default_rng(0)), FiniteElementModel(clean.setup)
+    model = polyeit.Model(overrides=clean.settings | {"surrogate.kind": "centred"})
+    quadratic = polyeit.collocate(model, directions=np.c_[y.real, y.imag]).expansion
     far, near = (
-        relative_error(surrogates["centred"].resistance(s * y), elements.resistance(s * y))
-        for s in (0.6, 0.3)
+        relative_error(quadratic.resistance(s * y), elements.resistance(s * y)) for s in (0.6, 0.3)
     )
     assert np.log2(far / near) == pytest.approx(3, abs=0.3)
     assert far < 0.01
 
 
-@pytest.mark.parametrize("name", ["paper", "centred", "reduced"])
+@pytest.mark.parametrize("name", ["paper", "centred", "grid", "log"])
 @pytest.mark.parametrize("width", [4, 40])
 def test_a_complex_factor_gives_the_same_model_and_can_be_anchored(clean, surrogates, name, width):
     rng, model = np.random.default_rng(1), surrogates[name]

@@ -11,17 +11,13 @@ from pathlib import Path
 import psutil
 import pytest
 
-from polyeit.imaging.offline.projection import project
-from polyeit.imaging.settings.offline import ClusterOptions
-from polyeit.numerics.common import InputError
+import polyeit
+from polyeit import InputError
 
 SCRIPT = """
-import signal, sys
-from polyeit.numerics.geometry.setup import Setup
-from polyeit.imaging.offline.collocation import collocate
-from polyeit.imaging.settings.offline import ClusterOptions
+import signal, sys, polyeit
 signal.signal(signal.SIGINT, signal.default_int_handler)
-collocate({setup!r}, {spread}, sys.argv[1], ClusterOptions(workers=1))
+polyeit.solve_nodes(polyeit.Model(overrides={settings}), out=sys.argv[1])
 """
 
 
@@ -43,7 +39,7 @@ def alive(processes):
 @pytest.fixture
 def running(empty, wait_until):
     """The processes of a run that has finished its first chunks, the run itself first."""
-    script = SCRIPT.format(setup=empty.setup, spread=empty.spread)
+    script = SCRIPT.format(settings=empty.settings | {"cluster.workers": 1})
     run = psutil.Popen(
         [sys.executable, "-c", script, empty.collocation],
         stderr=subprocess.DEVNULL,
@@ -61,9 +57,9 @@ def running(empty, wait_until):
 def assert_resumes(stage, clean):
     finished = chunks(stage)
     with pytest.raises(InputError, match="is unfinished"):
-        project(stage.collocation, stage.surrogate, "centred", ClusterOptions())
-    assert stage.run()[0] <= 34 - len(finished)
-    assert stage.told("found unfinished")
+        polyeit.project(stage.collocation)
+    assert stage.run() <= 39 - len(finished)
+    assert stage.told("Reused")
     assert finished.items() <= chunks(stage).items()
     assert not list(stage.folder.rglob("*.partial"))
     stage.assert_same(clean)
@@ -71,7 +67,7 @@ def assert_resumes(stage, clean):
 
 def test_a_second_run_is_refused_and_a_killed_one_resumes(running, empty, clean, wait_until):
     os.killpg(running[0].pid, signal.SIGSTOP)
-    with pytest.raises(InputError, match="Another run is writing"):
+    with pytest.raises(InputError, match="another polyeit run is using"):
         empty.run()
     running[0].kill()
     os.killpg(running[0].pid, signal.SIGCONT)
@@ -97,5 +93,5 @@ def test_a_run_listens_on_loopback_and_outlives_a_killed_worker(running, empty, 
     worker.kill()
     assert len(chunks(empty)) < 33
     assert running[0].wait(120) == 0
-    assert empty.run()[0] == 0
+    assert empty.run() == 0
     empty.assert_same(clean)

@@ -5,12 +5,8 @@ import pytest
 import xarray as xr
 
 import polyeit
-from polyeit.imaging.offline.collocation import collocate, require_current, require_memory
-from polyeit.imaging.offline.loading import load_surrogate
-from polyeit.imaging.offline.projection import project
-from polyeit.imaging.offline.sizes import storage_bytes
+from polyeit.imaging.offline.job import Job
 from polyeit.imaging.settings.loader import load_settings
-from polyeit.imaging.settings.offline import ClusterOptions
 from polyeit.numerics.common import InputError
 from polyeit.numerics.forward.resistance import relative_error
 from polyeit.numerics.forward.solid import SolidModel
@@ -27,15 +23,19 @@ TINY = {
     "conductivity.layers": 2,
     "prior.correlation_length": 12,
 }
-SETTINGS, ONE = load_settings(None, TINY), ClusterOptions(workers=1)
+SETTINGS = load_settings(None, TINY)
 SETUP = SETTINGS.setup
 FACTOR = prior_factor(SETUP, SETTINGS.prior)
 
 
 def build(folder):
-    told, nodes = SETTINGS.model_dump(mode="json"), folder / "collocation.zarr"
-    solved = collocate(SETUP, 0.2, nodes, ONE, told, factor=FACTOR)
-    return solved, project(nodes, folder / "surrogate.zarr", "centred", ONE, told)
+    solved = polyeit.solve_nodes(polyeit.Model(overrides=TINY), out=folder / "collocation.zarr")
+    polyeit.project(folder / "collocation.zarr", out=folder / "surrogate.zarr")
+    return solved.computed
+
+
+def load_surrogate(store):
+    return polyeit.Surrogate.open(store).expansion
 
 
 @pytest.fixture(scope="module")
@@ -78,28 +78,33 @@ def test_an_image_on_it_is_the_image_on_finite_elements(built):
 
 def test_only_a_lost_chunk_is_solved_again(built, tmp_path):
     folder = shutil.copytree(built, tmp_path / "copy")
-    assert [work.computed for work in build(folder)] == [0, 0]
+    assert build(folder) == 0
     (folder / "collocation.zarr/nodes/c/1/0/0/0").write_bytes(b"damaged")
     (folder / "surrogate.zarr/quadratic/c/0/0/0").unlink()
     with pytest.raises(InputError, match="damaged"):
         load_surrogate(folder / "surrogate.zarr")
-    assert [work.computed for work in build(folder)] == [1, 1]
+    assert build(folder) == 1
     for name in ("collocation.zarr", "surrogate.zarr"):
         xr.testing.assert_allclose(xr.open_zarr(folder / name), xr.open_zarr(built / name))
 
 
-def test_the_stores_have_their_own_version_and_know_their_prior(built):
+def test_the_stores_know_their_prior_up_to_a_rotation(built):
     stores = [xr.open_zarr(built / name) for name in ("collocation.zarr", "surrogate.zarr")]
-    assert [store.attrs["format_version"] for store in stores] == [2, 2]
-    assert sum(store.nbytes for store in stores) < storage_bytes(SETUP)
-    turned = FACTOR @ np.linalg.qr(np.random.default_rng(0).random((FACTOR.shape[1],) * 2))[0]
-    require_current(built / "collocation.zarr", SETUP, 0.2, turned)
-    with pytest.raises(InputError, match=r"other settings \(prior\)"):
-        require_current(built / "collocation.zarr", SETUP, 0.2, 2 * FACTOR)
+    job = Job(SETTINGS)
+    assert stores[1].nbytes < job.design.sizes(job.directions)[1]
+    turn = np.linalg.qr(np.random.default_rng(0).random((FACTOR.shape[1],) * 2))[0]
+    assert Job(SETTINGS, job.directions @ turn).recipe.fingerprint == stores[0].attrs["fingerprint"]
+    assert Job(SETTINGS, 2 * job.directions).recipe.differences(job.recipe) == "directions"
+
+
+def test_a_grid_serves_a_solid_too():
+    model = polyeit.Model(overrides=TINY)
+    first, second = (polyeit.collocate(model, directions=FACTOR[:, :2], order=k) for k in (1, 2))
+    assert second.error < first.error / 5
 
 
 def test_more_workers_than_the_memory_holds_are_refused(monkeypatch):
     monkeypatch.setattr("psutil.virtual_memory", lambda: type("Memory", (), {"total": 2e9}))
-    require_memory(SETUP, ONE)
+    Job(SETTINGS).require_room(None)
     with pytest.raises(InputError, match=r"GB of memory.*cluster.workers"):
-        require_memory(SETUP, ClusterOptions(workers=256))
+        Job(SETTINGS.with_values({"cluster.workers": 256})).require_room(None)

@@ -1,31 +1,16 @@
 """Surrogates as forward models."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from polyeit.imaging.offline.loading import load_both_kinds, load_surrogate
+import polyeit
 from polyeit.numerics.collocation.logarithm import linearise_exponential
-from polyeit.numerics.collocation.polynomial import Quadratic
 from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit.numerics.forward.resistance import pack, relative_error, unpack
-from polyeit.numerics.geometry.setup import Setup, even_starts
-from polyeit.numerics.inverse.priors.gaussian import PAPER_PRIOR, draw, prior_factor
 from polyeit_studies.surrogate_checks import surrogate_errors
 
-NAMES = ["paper", "centred", "unrefined", "reduced"]
-
-
-def with_unrefined(stage):
-    both = load_both_kinds(stage.surrogate)
-    return both | {"unrefined": replace(both["centred"], refined=None)}
-
-
-@pytest.fixture(scope="module")
-def surrogates(clean):
-    return with_unrefined(clean) | {"reduced": load_surrogate(clean.surrogate)}
+NAMES = ["paper", "centred", "grid", "log"]
 
 
 @pytest.fixture(scope="module")
@@ -52,47 +37,30 @@ def test_other_coordinates_give_the_same_model(surrogates, points, name, width):
     value, jacobian = model.linearise(factor @ xi)
     assert relative_error(along.resistance(xi[None])[0], value) < 1e-6
     assert relative_error(along.linearise(xi)[1], jacobian @ factor) < 1e-5
-    assert isinstance(along.polynomial, Quadratic) == (name == "reduced" and width == 4)
 
 
-@pytest.mark.parametrize("name", ["paper", "unrefined"])
-def test_reduction_is_exact_on_its_span(clean, surrogates, points, name):
-    inside = points @ clean.basis @ clean.basis.T
-    reduced = surrogates[name].reduce(clean.basis)
-    assert relative_error(reduced.resistance(inside), surrogates[name].resistance(inside)) < 1e-6
-
-
-@pytest.mark.parametrize("name", ["centred", "unrefined"])
-def test_the_centred_kind_is_exact_at_zero_with_an_error_of_third_order(surrogates, points, name):
-    far, near, zero = (
-        surrogate_errors(surrogates, scale * points * (np.arange(68) < 60))[name]
-        for scale in (0.8, 0.4, 0)
-    )
-    assert np.median(np.log2(far / near)) == pytest.approx(3, abs=0.3)
-    assert zero.max() < 1e-12
-
-
-def test_refinement_keeps_the_slope_at_zero(clean, surrogates):
+@pytest.mark.parametrize(("name", "limit"), [("centred", 1e-9), ("grid", 1e-4), ("log", 1e-4)])
+def test_the_slope_at_zero_is_right_in_every_coordinate(clean, surrogates, name, limit):
     origin = np.zeros(clean.setup.size)
-    refined, unrefined = (surrogates[name].linearise(origin)[1] for name in NAMES[1:3])
-    # They differ by the error of five-point differences of the contacts' exponential.
-    assert relative_error(refined, unrefined) < 1e-5
-    assert relative_error(refined, FiniteElementModel(clean.setup).linearise(origin)[1]) < 0.02
+    exact, found = (
+        m.linearise(origin) for m in (FiniteElementModel(clean.setup), surrogates[name])
+    )
+    assert relative_error(found[0], exact[0]) < 1e-12
+    assert relative_error(found[1], exact[1]) < limit
 
 
-def test_each_kind_improves_on_the_last_for_smooth_conductivities(empty):
-    empty.setup = Setup(radius=(17, 17), splines=4, starts=even_starts(8), rings=5)
-    empty.basis = np.eye(empty.setup.size, 2)
-    empty.run()
-    draws = draw(prior_factor(empty.setup, PAPER_PRIOR), 40, np.random.default_rng(0))
-    errors = surrogate_errors(with_unrefined(empty), draws.clip(-0.5, 0.5))
-    paper, centred, unrefined = (np.median(errors[name]) for name in NAMES[:3])
-    assert centred < 0.9 * unrefined < 0.6 * paper
+def test_the_centred_kind_is_far_better_than_the_papers_on_smooth_bodies(clean):
+    model = polyeit.Model(overrides=clean.settings | {"surrogate.kind": "centred"})
+    both = {"paper": polyeit.Surrogate.open(clean.surrogate), "centred": polyeit.collocate(model)}
+    x = np.random.default_rng(0).normal(size=(40, model.prior_factor.shape[1]))
+    errors = surrogate_errors(both, (x @ model.prior_factor.T).clip(-0.5, 0.5))
+    assert np.median(errors["centred"]) < 0.5 * np.median(errors["paper"])
+    assert both["centred"].error == pytest.approx(np.median(errors["centred"]), rel=0.5)
 
 
-def test_the_centred_kind_stays_positive_definite_far_outside_the_cube(surrogates, points):
-    for name in NAMES[1:]:
-        assert np.linalg.eigvalsh(unpack(surrogates[name].resistance(3 * points))).min() > 0
+@pytest.mark.parametrize("name", ["centred", "log"])
+def test_a_logarithm_stays_positive_definite_far_outside_the_cube(surrogates, points, name):
+    assert np.linalg.eigvalsh(unpack(surrogates[name].resistance(3 * points))).min() > 0
 
 
 @pytest.mark.parametrize("scale", [0, 1e-9, 1])

@@ -7,11 +7,11 @@ import meshio
 import numpy as np
 import pytest
 import xarray as xr
+from polyeit.imaging.offline.collocation import collocate
+from polyeit.imaging.offline.projection import project
 from skfem.io.meshio import to_meshio
 
 import polyeit
-from polyeit.imaging.offline.collocation import collocate
-from polyeit.imaging.offline.projection import project
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.geometry.box import act5_box
 from polyeit.numerics.inverse.priors.gaussian import prior_factor

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-
-import polyeit
 from polyeit.imaging.offline.collocation import collocate
 from polyeit.imaging.offline.projection import project
 from polyeit.imaging.offline.reduction import reduce_store
+
+import polyeit
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.imaging.settings.offline import ClusterOptions
 from polyeit.numerics.inverse.priors.gaussian import reduced_basis

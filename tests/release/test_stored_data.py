@@ -12,11 +12,10 @@ import pytest
 import xarray as xr
 
 import polyeit
-from polyeit.imaging.offline.collocation import recipe_of
-from polyeit.imaging.offline.loading import load_surrogate, stored_settings
 from polyeit.imaging.offline.store import Store
 from polyeit_studies.running.plan import Plan
 from polyeit_studies.running.summary import has_settings
+from polyeit_studies.study import Study
 
 QUICK = {"fit.corrections": 0, "fit.probes": 0}
 STUDIES = [
@@ -91,16 +90,18 @@ def test_a_solids_series_and_a_phase_are_drawn():
 
 @pytest.mark.parametrize(("release", "params", "folder"), STUDIES[:3])
 def test_a_surrogate_describes_its_own_body_and_suits_its_study(params, folder):
-    store, study = Path(folder, "surrogate.zarr"), Plan.checked(params, folder, ())
+    store, study = Path(folder, "surrogate.zarr"), Study.checked(params, folder, ())
     settings = polyeit.Reconstructor(surrogate=store).settings
-    assert settings.setup == load_surrogate(store).setup == study.setup
-    recorded = Store(store, "surrogate").attributes()["fingerprint"]
-    assert recipe_of(study.setup, 0.2, study.factor).fingerprint == recorded
+    assert settings.setup == study.surrogate().setup == study.setup
+    opened = polyeit.Surrogate.open(store)
+    assert opened.error is None and opened.nodes > 1
+    if opened.recipe.design == "derivatives":
+        assert opened.recipe == study.job.recipe
 
 
 @pytest.mark.parametrize("release", ["a883182"])
 def test_a_surrogate_hands_on_only_what_its_study_stated():
-    assert stored_settings("study/surrogate.zarr") == {
+    assert polyeit.Surrogate.open("study/surrogate.zarr").stated == {
         "name": "small",
         "boundary.radius": [9, 11],
         "boundary.splines": 4,
@@ -170,12 +171,12 @@ def test_a_study_has_the_settings_that_made_it_and_no_others(params, folder):
 
 
 @pytest.mark.parametrize(("release", "params", "folder"), STUDIES[:2])
-def test_stored_nodes_are_reused_without_a_solve(params, folder):
+def test_stored_nodes_are_reused(params, folder):
     shutil.rmtree(store := Path(folder, "surrogate.zarr"))
     before = Path(folder, "summary.json").read_bytes()
-    run(params, "--out", folder, "--until", "projection")
+    run(params, "--out", folder, "--until", "projection", "--set", "surrogate.kind=paper")
     summary = json.loads(Path(folder, "summary.json").read_bytes())
-    assert summary["collocation"]["computed_chunks"] == 0
+    assert summary["collocation"]["computed_chunks"] == 4  # only those that check the surrogate
     assert Path(folder, "earlier-1/summary.json").read_bytes() == before
     attributes = Store(store, "surrogate").attributes()
     assert attributes["stated"] == summary["stated"]
@@ -200,3 +201,22 @@ def test_a_study_survives_a_run(seed):
         assert aside == before and list(status) == ["geometry"]
     else:
         assert not later & aside.keys() and status["simulated"] == "done"
+
+
+@pytest.mark.parametrize("release", ["a883182"])
+def test_stores_of_the_centred_kind_from_pairs_are_set_aside_whole():
+    before = {name: contents(f"study/{name}.zarr") for name in ("collocation", "surrogate")}
+    run("small.yaml", "--out", "study", "--until", "projection")
+    assert polyeit.Surrogate.open("study/surrogate.zarr").error < 0.02
+    for name, files in before.items():
+        (kept,) = Path("study").glob(f"{name}-*.zarr")
+        assert contents(kept) == files
+
+
+@pytest.mark.parametrize("release", ["a883182"])
+def test_old_nodes_are_projected_as_they_are():
+    surrogate = polyeit.project("study/collocation.zarr")
+    released = xr.open_zarr("study/surrogate.zarr")
+    terms = np.vstack([released[name] for name in ("constant", "linear", "bilinear")])
+    np.testing.assert_allclose(surrogate.coefficients.coefficient, terms, rtol=1e-6, atol=1e-14)
+    assert surrogate.error is None

@@ -11,10 +11,10 @@ import nbformat
 import numpy as np
 import psutil
 import pytest
+from polyeit.imaging.offline.sizes import storage_bytes
 from skfem.io.meshio import to_meshio
 
 from polyeit.cli import main
-from polyeit.imaging.offline.sizes import storage_bytes
 from polyeit.imaging.offline.store import Recipe
 from polyeit.imaging.offline.writing import WritableStore
 from polyeit.imaging.owned_files import locked, owned, write_owned
@@ -130,6 +130,21 @@ def test_a_failure_stops_the_run_and_keeps_its_report(write, run, out, capfd, co
     assert "The last word" not in report
     assert summary_of(out)["status"] == {"broken": "failed"}
     assert "did not finish" in (out / "index.html").read_text()
+
+
+def test_a_cell_may_be_meant_to_raise(write, run, out, capfd):
+    meant = """pass
+# %% tags=["raises-exception"]
+from polyeit import InputError
+raise InputError("as it should")
+"""
+    write(first=meant, second=f"{meant}# %%\n1 / 0")
+    assert run() == 1
+    assert "the second stage failed: ZeroDivisionError" in capfd.readouterr().err
+    assert summary_of(out)["status"] == {"first": "done", "second": "failed"}
+    report = (out / "01_first.html").read_text()
+    assert "as it should" in report
+    assert "The last word" in report
 
 
 def test_settings_edited_during_a_run_are_not_mixed_in(write, run, tmp_path, capfd):

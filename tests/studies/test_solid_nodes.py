@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from polyeit.imaging.offline.collocation import collocate, node_chunks
+import polyeit
 from polyeit.imaging.offline.writing import WritableStore
+from polyeit.numerics.collocation.derivatives import node_runs
 from polyeit_studies.study import Study
 from polyeit_studies.surrogate_checks import check_nodes, require_exact, tolerance
 
@@ -17,9 +18,9 @@ def test_a_solids_nodes_pass_their_check_until_they_are_spoilt(tmp_path):
         WritableStore(study.store("collocation.zarr"), "collocation"),
         tolerance(study.setup),
     )
-    collocate(study.setup, 0.2, store.location, study.settings.cluster, factor=study.factor)
+    polyeit.solve_nodes(study.model(), out=store.location)
     require_exact(check_nodes(store.location, np.random.default_rng(0)), limit)
-    for chunk in node_chunks(len(store.read("directions"))):
+    for chunk in node_runs(len(store.read("directions"))):
         store.write("nodes", store.read("nodes", chunk) * (1 + 1e-6), chunk)
     with pytest.raises(RuntimeError, match="along a direction"):
         require_exact(check_nodes(store.location, np.random.default_rng(0)), limit)

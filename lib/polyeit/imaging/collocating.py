@@ -16,7 +16,6 @@ from polyeit.imaging.offline.locking import claimed, locked
 from polyeit.imaging.offline.store import Location, Store
 from polyeit.imaging.offline.writing import WritableStore
 from polyeit.imaging.surrogate import Surrogate
-from polyeit.numerics.collocation.smolyak import HIGHEST_ORDER, node_count
 from polyeit.numerics.common import Array, InputError
 
 _SOLVES = "solves"  # the group of a surrogate's store that `collocate` keeps them in
@@ -107,13 +106,7 @@ def _job(
         order = order or 2
     if order or nodes:
         grid = {"order": order and int(order), "nodes": nodes and int(nodes), "log": bool(log)}
-        job = Job(model.settings, given, grid)
-        if order and order > HIGHEST_ORDER:
-            raise InputError(
-                f"order is {order}, and the limit is {HIGHEST_ORDER}; that order has "
-                f"{node_count(job.directions.shape[1], HIGHEST_ORDER):,} nodes already"
-            )
-        return job
+        return Job(model.settings, given, grid)
     job = Job(model.settings, given)
     if log is not None and log != (job.recipe.design == "derivatives"):
         fixed = "the paper's surrogate expands R" if log else "the quadratic always expands log R"

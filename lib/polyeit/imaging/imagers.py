@@ -1,7 +1,7 @@
 """From settings to what fits a frame under them."""
 
-from polyeit.imaging.surrogate import Surrogate
 from polyeit.imaging.settings.keys import Settings
+from polyeit.imaging.surrogate import Surrogate
 from polyeit.numerics.inverse.imager import Imager
 
 _TAPE_TOLERANCE = 0.005  # of the circumference

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from polyeit.imaging.api import settings_and_surrogate
 from polyeit.imaging.progress import progress
+from polyeit.imaging.readout import patterns
 from polyeit.imaging.settings.loader import Overrides
 from polyeit.imaging.simulation import truth_at
-from polyeit.imaging.readout import patterns
 from polyeit.imaging.surrogate import Surrogate
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.forward.elements import finite_elements

@@ -17,10 +17,10 @@ from polyeit.imaging.choices import Choices, Review, chosen_values, is_deep, not
 from polyeit.imaging.claims import Claims, Scale
 from polyeit.imaging.frames import BLOCK
 from polyeit.imaging.imagers import imager_for, reduces
-from polyeit.imaging.surrogate import Surrogate
 from polyeit.imaging.progress import progress
 from polyeit.imaging.settings.keys import MOST_SAMPLES, Settings
 from polyeit.imaging.summary import figures, provenance
+from polyeit.imaging.surrogate import Surrogate
 from polyeit.numerics.common import Finding, InputError, jsonable
 from polyeit.numerics.geometry.body import Frame
 from polyeit.numerics.inverse.estimate import Estimate

@@ -28,8 +28,6 @@ class BodyFormat(NamedTuple):
     """How one kind of body is stored.
 
     version: the format version of its results, and of its stores before version 4.
-    fields: for each stored name, the attribute of `kind` that it holds.
-    version: the format version of its stores and results.
     fields: for each stored name, the attribute of `kind` that it holds, or of its `section`.
     omitted: values that are left out of a recipe. A new field needs one, so that the fingerprints
     of older stores stay as they are.

@@ -62,9 +62,13 @@ class Surrogate:
         if mesh := getattr(recipe.setup, "mesh", None):
             stated["boundary.mesh"] = mesh
         nodes = attributes.get("nodes") or (
-            Grid.of(recipe.setup).nodes if "pairs" in recipe.design else 1 + 2 * len(store.read("lens"))
+            Grid.of(recipe.setup).nodes
+            if "pairs" in recipe.design
+            else 1 + 2 * len(store.read("lens"))
         )
-        return cls(nodes, attributes.get("error"), attributes.get("grid"), recipe, expansion, stated)
+        return cls(
+            nodes, attributes.get("error"), attributes.get("grid"), recipe, expansion, stated
+        )
 
     @property
     def setup(self) -> Domain:
@@ -117,7 +121,9 @@ class Surrogate:
                 raise InputError(f"the group {name} shares a direction with an earlier one")
             numbers[members] = number
         first, total = (part[: len(groups)] for part in series.sobol(numbers, len(groups) + 1))
-        return xr.Dataset({"first": ("group", first), "total": ("group", total)}, {"group": [*groups]})
+        return xr.Dataset(
+            {"first": ("group", first), "total": ("group", total)}, {"group": [*groups]}
+        )
 
     def for_fits(self, reduced: bool) -> Expansion:
         """reduced: whether a fit may first restrict the paper's series to its prior's modes."""

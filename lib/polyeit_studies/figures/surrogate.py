@@ -13,10 +13,8 @@ from polyeit.imaging.reports.scales import Scale, colour_bar
 from polyeit.imaging.reports.section import draw_cells, draw_rim
 from polyeit.imaging.reports.style import BLUE, GOLD, GREY, INK, RED, styled, subplots
 from polyeit.imaging.settings.keys import Settings
-from polyeit.imaging.simulation import truth_of
-from polyeit.numerics.collocation.pair_grid import AXIS_LEVELS, PAIR_LEVELS
 from polyeit.imaging.simulation import truth_at
-from polyeit.numerics.collocation.grid import AXIS_LEVELS, PAIR_LEVELS
+from polyeit.numerics.collocation.pair_grid import AXIS_LEVELS, PAIR_LEVELS
 from polyeit.numerics.common import Array
 
 _FAINTEST = 1e-12

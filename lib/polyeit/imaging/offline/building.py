@@ -64,7 +64,7 @@ def write_terms(solves: Store, store: WritableStore) -> Surrogate:
     with _blas().limit(limits=1):
         design.project(solves, store, partial(on_threads, title="Projection"))
         expansion = design.expansion(store, on_threads)
-        checked = source["format_version"] > 3
+        checked = source["format_version"] > 3  # earlier releases solved no checks
         error = median_error(solves, expansion) if checked else None
     store.seal(finished=True, nodes=design.nodes(solves), error=error)
     return Surrogate.of(store, expansion)

@@ -56,7 +56,9 @@ class Workers(ExitStack):
         from distributed import KilledWorker
 
         address = self.options.address
-        client = self._client = self._client or (self._connect(address) if address else self._start())
+        client = self._client = self._client or (
+            self._connect(address) if address else self._start()
+        )
         futures = [
             client.submit(function, item, pure=False, priority=-rank)
             for rank, item in enumerate(items)

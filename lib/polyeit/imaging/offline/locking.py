@@ -10,8 +10,8 @@ import fsspec
 
 from polyeit.imaging import owned_files
 from polyeit.imaging.offline.recipe import Recipe
-from polyeit.imaging.progress import say
 from polyeit.imaging.offline.writing import WritableStore
+from polyeit.imaging.progress import say
 from polyeit.numerics.common import InputError
 
 _HALF_WRITTEN = f"*.{'[0-9a-f]' * 32}.partial"
@@ -80,7 +80,9 @@ def _set_aside(store: WritableStore, found: Recipe, wanted: Recipe) -> None:
 
 
 def _bring_back(path: Path, content: str, recipe: Recipe) -> None:
-    for earlier in sorted(path.parent.glob(f"{escape(path.stem)}-{'[0-9a-f]' * 8}{escape(path.suffix)}")):
+    for earlier in sorted(
+        path.parent.glob(f"{escape(path.stem)}-{'[0-9a-f]' * 8}{escape(path.suffix)}")
+    ):
         with suppress(InputError):
             if WritableStore(earlier, content).recipe().fingerprint == recipe.fingerprint:
                 earlier.rename(path)

@@ -37,7 +37,10 @@ class Recipe:
         if "mesh" in setup:
             setup["mesh"] = SimplexMesh.from_text(attributes["mesh"])
         body = body_from(stored_format(stored), setup)
-        if _fingerprint(version, stored | {"setup": body_record(body)}) != attributes["fingerprint"]:
+        if (
+            _fingerprint(version, stored | {"setup": body_record(body)})
+            != attributes["fingerprint"]
+        ):
             raise ValueError("the fingerprint differs")
         if version == STORE_FORMAT:
             return cls(**stored | {"setup": body})
@@ -66,7 +69,10 @@ class Recipe:
 
     def differences(self, other: "Recipe") -> str:
         """The names of what differs. The body's settings come first, as the rest follows them."""
-        for mine, theirs in (map(body_record, (self.setup, other.setup)), (vars(self), vars(other))):
+        for mine, theirs in (
+            map(body_record, (self.setup, other.setup)),
+            (vars(self), vars(other)),
+        ):
             if names := [name for name in mine | theirs if mine.get(name) != theirs.get(name)]:
                 break
         return "design" if "design" in names else ", ".join(names)

@@ -22,7 +22,6 @@ Location = str | Path
 """A path, or an fsspec URL."""
 
 
-
 class DamagedStore(InputError):
     """A chunk or an array that is missing, or that fails its checksum."""
 

@@ -14,11 +14,10 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
 
-from polyeit.imaging.offline.store import Store
 from polyeit.imaging.offline.recipe import Recipe
+from polyeit.imaging.offline.store import Store
 from polyeit.numerics.collocation.design import WHOLE
 from polyeit.numerics.common import Array, InputError
-
 
 
 class WritableStore(Store):

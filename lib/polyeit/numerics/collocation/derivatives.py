@@ -65,7 +65,9 @@ class Derivatives:
             for name, values in zip(_SURVEY, self._survey(directions / np.sqrt(12)), strict=True):
                 solves.save(name, values, *_SURVEY[name])
         few = len(solves.read("directions"))
-        solves.declare("nodes", _RUN, direction=few, sign=2, term=1 + few, entry=entries(self.setup))
+        solves.declare(
+            "nodes", _RUN, direction=few, sign=2, term=1 + few, entry=entries(self.setup)
+        )
         # A node with its Jacobian takes as long as two or three without.
         yield [Task("nodes", run, 5 * (run.stop - run.start)) for run in node_runs(few)]
 

@@ -30,7 +30,9 @@ class Indices:
         def stacked(arrays: list[Array]) -> Array:
             return np.vstack([np.pad(a, ((0, 0), (0, slots - a.shape[1]))) for a in arrays])
 
-        return cls(stacked([part.axes for part in parts]), stacked([part.degrees for part in parts]))
+        return cls(
+            stacked([part.axes for part in parts]), stacked([part.degrees for part in parts])
+        )
 
     @classmethod
     def unpacked(cls, packed: Array) -> "Indices":

@@ -61,7 +61,9 @@ class LegendreSeries:
             before, after = before * values[slot], after * values[-1 - slot]
         rows[-1] = before
         kept, pattern = self._pattern
-        matrix = sparse.csc_array((rows.ravel()[kept], pattern.indices, pattern.indptr), pattern.shape)
+        matrix = sparse.csc_array(
+            (rows.ravel()[kept], pattern.indices, pattern.indptr), pattern.shape
+        )
         found = _product(matrix, self.coefficients)
         return found[-1], found[:-1].T
 
@@ -84,7 +86,9 @@ class LegendreSeries:
         """
         count, used = count or groups.max() + 1, self.terms.degrees > 0
         rows = np.nonzero(used)[0]
-        touches = sparse.csr_array((np.ones(len(rows), bool), (rows, groups[self.terms.axes[used]])), (len(used), count))
+        touches = sparse.csr_array(
+            (np.ones(len(rows), bool), (rows, groups[self.terms.axes[used]])), (len(used), count)
+        )
         alone = np.diff(touches.indptr) == 1
         total = self.squares.sum()
         if total <= _ROUNDING**2 * len(self.terms) * np.sum(self.coefficients[0] ** 2):

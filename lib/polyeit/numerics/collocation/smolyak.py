@@ -135,7 +135,8 @@ def _along_axes(indices: Indices, triangle: Array, values: Array, lower: bool) -
         pairs = np.split(places, 2)
         weights = triangle[degrees[which], below] if lower else triangle[below, degrees[which]]
         change = sparse.csr_array(
-            (weights - (upper == partners), tuple(pairs if lower else pairs[::-1])), (len(touched),) * 2
+            (weights - (upper == partners), tuple(pairs if lower else pairs[::-1])),
+            (len(touched),) * 2,
         )
         values[touched] += change @ values[touched]
     return values

@@ -46,13 +46,18 @@ class SparseGrid:
 
     def sizes(self, directions: Array) -> tuple[int, int]:
         dimension = directions.shape[1]
-        nodes = self.budget or smolyak.node_count(dimension, self.order or 0)
+        order = self.order or 0
+        # Counting is cubic in the order, and by this one a single direction has too many nodes.
+        nodes = self.budget or smolyak.node_count(dimension, min(order, 40))
         if nodes > MOST_NODES:
             raise InputError(
-                f"this grid in {dimension:,} directions has {nodes:,} nodes, and the limit is "
+                f"this grid in {dimension:,} directions has {'over ' * (order > 40)}{nodes:,} "
+                "nodes, and the limit is "
                 f"{MOST_NODES:,}; use fewer directions, a lower order, or an adaptive grid of "
                 "fewer nodes"
             )
+        if order > smolyak.HIGHEST_ORDER:
+            raise InputError(f"order is {order}, and the limit is {smolyak.HIGHEST_ORDER}")
         if self.budget and nodes <= dimension:
             raise InputError(f"{dimension:,} directions need at least {dimension + 1:,} nodes")
         return (size := 8 * (nodes + self.setup.size) * (entries(self.setup) + 8)), size
@@ -64,7 +69,7 @@ class SparseGrid:
             solves.save("centre", centre, "entry")
             solves.save("slope", slope.T, "coordinate", "entry")
         dimension = directions.shape[1]
-        grid = smolyak.smolyak(dimension, 1 if self.order is None else self.order)[: self.budget]
+        grid = smolyak.smolyak(dimension, self.order or 1)[: self.budget]
         new, values = grid, np.zeros((0, entries(self.setup)))
         while len(new):
             self._require_bodies(new, directions)
@@ -110,7 +115,10 @@ class SparseGrid:
 
     def expansion(self, terms: Arrays, mapper: Mapper) -> Expansion:
         directions, linear = terms.read("directions"), terms.read("linear")
-        indices, projection = Indices.unpacked(terms.read("indices")), np.linalg.pinv(directions, _RANK)
+        indices, projection = (
+            Indices.unpacked(terms.read("indices")),
+            np.linalg.pinv(directions, _RANK),
+        )
         series = LegendreSeries(indices, terms.read("coefficient"), len(projection))
         polynomial = ActiveSubspace(linear - linear @ directions @ projection, projection, series)
         if not self.log:
@@ -154,7 +162,9 @@ class SparseGrid:
             name, values = f"indices_{number}", f"values_{number}"
             if add and not solves.holds(name):
                 solves.discard(values)
-                solves.save(name, indices[missing].packed, f"node_{number}", "part", f"slot_{number}")
+                solves.save(
+                    name, indices[missing].packed, f"node_{number}", "part", f"slot_{number}"
+                )
             stored = Indices.unpacked(solves.read(name))
             length = np.clip(len(stored) // _FEWEST_CHUNKS, _SHORTEST_CHUNK, _LONGEST_CHUNK).item()
             if add:

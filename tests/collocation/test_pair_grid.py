@@ -2,14 +2,13 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polyeit.imaging.offline.sizes import coefficient_count, node_count, storage_bytes
-from polyeit.numerics.collocation.grid import Grid, pair_at, pair_index, rows
+from polyeit.numerics.collocation.pair_grid import Grid, pair_at, pair_index, rows
 from polyeit.numerics.geometry.setup import Setup
 
 
 def test_the_papers_counts():
-    assert (node_count(1008), coefficient_count(1008)) == (2_034_145, 508_537)
-    assert storage_bytes(Setup()) == 8 * 120 * (2_034_145 + 508_537)
+    grid = Grid.of(Setup())
+    assert (grid.nodes, grid.terms) == (2_034_145, 508_537)
 
 
 @settings(derandomize=True)

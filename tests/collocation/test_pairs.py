@@ -10,15 +10,15 @@ import pytest
 import xarray as xr
 from scipy.special import eval_legendre
 
-from polyeit.imaging.offline.loading import load_both_kinds
-from polyeit.imaging.offline.sizes import node_count
+import polyeit
 from polyeit.imaging.offline.writing import WritableStore
-from polyeit.numerics.collocation.grid import Grid
+from polyeit.numerics.collocation.pair_grid import Grid
+from polyeit.numerics.collocation.smolyak import node_count
 from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit.numerics.forward.resistance import relative_error
-from polyeit.numerics.geometry.setup import Setup, even_starts
-from polyeit_studies.sensitivity import Sensitivity
 from polyeit_studies.surrogate_checks import check_nodes, require_exact, tolerance
+
+SPREAD = 0.2
 
 
 @cache
@@ -66,12 +66,12 @@ def coefficients(stage):
 
 def test_the_result_is_the_textbook_cubature(clean):
     nodes, weights = smolyak(clean.setup.size)
-    assert len(nodes) == node_count(clean.setup.size)
+    assert len(nodes) == node_count(clean.setup.size, 2)
     stored = {name: array.to_numpy() for name, array in xr.open_zarr(clean.collocation).items()}
     values = np.array([look_up(stored, u) for u in nodes])
     model = FiniteElementModel(clean.setup)
     for k in range(0, len(nodes), 97):
-        assert relative_error(values[k], model.resistance(clean.spread * nodes[k])) < 1e-11
+        assert relative_error(values[k], model.resistance(SPREAD * nodes[k])) < 1e-11
     parts = np.array_split(np.arange(len(nodes)), 20)
     textbook = sum(legendre_basis(nodes[k]).T @ (weights[k, None] * values[k]) for k in parts)
     # The textbook sum is the less accurate: its large weights cancel.
@@ -80,38 +80,46 @@ def test_the_result_is_the_textbook_cubature(clean):
 
 def test_the_paper_kind_sums_its_legendre_series(clean):
     u = np.random.default_rng(1).uniform(-0.5, 0.5, (300, clean.setup.size))
-    found = load_both_kinds(clean.surrogate)["paper"].resistance(clean.spread * u)
+    found = polyeit.Surrogate.open(clean.surrogate).expansion.resistance(SPREAD * u)
     assert relative_error(found, legendre_basis(u) @ coefficients(clean)) < 1e-8
 
 
 def test_sobol_indices_agree_with_sampling(clean):
-    surrogate = load_both_kinds(clean.surrogate)["paper"]
-    sensitivity = Sensitivity.of(surrogate)
-    a, b = clean.spread * np.random.default_rng(2).uniform(-0.5, 0.5, (2, 8000, clean.setup.size))
+    whole = polyeit.Surrogate.open(clean.surrogate)
+    surrogate, indices = whole.expansion, whole.sobol(clean.setup.groups)
+    a, b = SPREAD * np.random.default_rng(2).uniform(-0.5, 0.5, (2, 8000, clean.setup.size))
     at_a, at_b = surrogate.resistance(a), surrogate.resistance(b)
     variance = at_a.var(axis=0).sum()
-    assert sensitivity.variance == pytest.approx(variance, rel=0.03)
-    for group in clean.setup.groups.values():
+    assert np.sum(whole.coefficients.coefficient.values[1:] ** 2) == pytest.approx(
+        variance, rel=0.03
+    )
+    for name, group in clean.setup.groups.items():
         mixed = a.copy()
         mixed[:, group] = b[:, group]
         total, rest = (
             ((surrogate.resistance(mixed) - other) ** 2).sum(axis=1).mean() / (2 * variance)
             for other in (at_a, at_b)
         )
-        assert sensitivity.sobol(group)["total"] == pytest.approx(total, rel=0.06)
-        assert sensitivity.sobol(group)["alone"] == pytest.approx(1 - rest, abs=0.05)
+        assert indices["total"].loc[name].item() == pytest.approx(total, rel=0.06)
+        assert indices["first"].loc[name].item() == pytest.approx(1 - rest, abs=0.05)
 
 
-def test_sobol_indices_of_a_worked_example():
-    found = Sensitivity(4.0, np.array([4.0, 0, 1]), np.array([[0.0, 2, 3], [2, 0, 0], [3, 0, 0]]))
-    assert found.sobol(slice(0, 2)) == pytest.approx({"alone": 0.6, "total": 0.9})
-    np.testing.assert_allclose(found.totals, [0.9, 0.2, 0.4])
-    assert [found.terms_for(share) for share in (0.3, 0.65, 0.95)] == [1, 2, 4]
+def test_the_papers_terms_are_those_of_the_general_grid(offline, tmp_path):
+    stage = offline(tmp_path)
+    stage.settings["conductivity.rings"] = 1
+    model = stage.model
+    special = polyeit.collocate(model)
+    general = polyeit.collocate(model, directions=SPREAD * np.eye(model.size), order=2)
+    assert special.nodes == general.nodes
+    rows = {tuple(degree): row for row, degree in enumerate(general.coefficients.degree.values)}
+    shared = [rows[tuple(degree)] for degree in special.coefficients.degree.values]
+    found, wanted = special.coefficients.coefficient, general.coefficients.coefficient[shared]
+    np.testing.assert_allclose(found, wanted, rtol=1e-6, atol=1e-12)
 
 
 def test_nodes_of_every_kind_match_plain_solves(clean):
     checks = check_nodes(clean.collocation, np.random.default_rng(0))
-    assert sum(check.nodes for check in checks) == node_count(clean.setup.size)
+    assert sum(check.nodes for check in checks) == node_count(clean.setup.size, 2)
     assert max(max(check.errors) for check in checks) < 1e-11
     require_exact(checks, tolerance(clean.setup))
 
@@ -129,18 +137,19 @@ def test_wrong_nodes_with_right_checksums_fail_the_check(built):
 @pytest.mark.parametrize(
     "ranges",
     [
-        {"radius": (17, 17), "conductivity": (1, 1), "contact": (1, 1)},
-        {"conductivity": (1e-3, 1e2), "contact": (1e-6, 1e2)},
-        {"contact": (1e-8, 1e-6)},
+        {"boundary.radius": 17, "conductivity.range": [1, 1], "contact.range": [0.9, 1]},
+        {"conductivity.range": [1e-3, 1e2], "contact.range": [1e-6, 1e2]},
+        {"contact.range": [1e-8, 1e-6]},
     ],
     ids=["closed", "wide", "nearly perfect contacts"],
 )
 def test_extreme_ranges_give_a_sound_surrogate(empty, ranges):
-    empty.setup = Setup(splines=4, starts=even_starts(8), rings=3, max_shift=0, **ranges)
+    empty.settings |= ranges | {"electrodes.max_shift": 0}
     empty.run()
     require_exact(
         check_nodes(empty.collocation, np.random.default_rng(0), 1), tolerance(empty.setup)
     )
     y = np.random.default_rng(0).uniform(-0.01, 0.01, empty.setup.size)
-    found = load_both_kinds(empty.surrogate)["centred"].resistance(y)
+    empty.settings["surrogate.kind"] = "centred"
+    found = polyeit.collocate(empty.model).expansion.resistance(y)
     assert relative_error(found, FiniteElementModel(empty.setup).resistance(y)) < 1e-3
