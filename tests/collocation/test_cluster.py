@@ -156,7 +156,7 @@ def test_losing_the_last_worker_is_said_and_ends_the_run(local, monkeypatch, rep
     monkeypatch.setattr(cluster.progress, "update", leave)
     monkeypatch.setattr(cluster, "say", hear)
     monkeypatch.setattr(cluster, "_GRACE", 60 if replaced else 1)
-    with cluster.Workers(ClusterOptions(address=local.scheduler_address)) as workers:
-        with nullcontext() if replaced else pytest.raises(RuntimeError, match="lost all its"):
-            workers.run(time.sleep, [0, 0.3, 0.3, 0.3], [1] * 4)
+    outcome = nullcontext() if replaced else pytest.raises(RuntimeError, match="lost all its")
+    with cluster.Workers(ClusterOptions(address=local.scheduler_address)) as workers, outcome:
+        workers.run(time.sleep, [0, 0.3, 0.3, 0.3], [1] * 4)
     assert "last worker has gone" in said[1]

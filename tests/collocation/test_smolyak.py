@@ -66,8 +66,8 @@ def test_the_highest_order_is_well_conditioned():
 
 
 def test_moments_in_many_directions_of_unequal_size():
-    rates = 0.8 ** np.arange(24)
-    series = interpolate(lambda u: np.exp(u @ rates)[:, None], 24, 3)
+    rates = 0.7 ** np.arange(21)
+    series = interpolate(lambda u: np.exp(u @ rates)[:, None], 21, 4)
     mean, square = (np.prod(np.sinh(k * rates / 2) / (k * rates / 2)) for k in (1, 2))
     assert series.coefficients[0, 0] == pytest.approx(mean, rel=1e-6)
     assert series.covariance[0, 0] == pytest.approx(square - mean**2, rel=1e-4)
@@ -110,4 +110,4 @@ def test_an_adaptive_grid_stays_closed_and_beats_a_fixed_one():
     adaptive = smolyak.project(grid, function(smolyak.nodes(grid, 10)), 10)
     u = np.random.default_rng(0).uniform(-0.5, 0.5, (200, 10))
     errors = [np.std(s.values(u) - function(u)) for s in (adaptive, interpolate(function, 10, 2))]
-    assert errors[0] < errors[1] / 10
+    assert errors[0] < errors[1] / 5

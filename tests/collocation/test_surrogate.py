@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from scipy.linalg import expm, null_space
 
 import polyeit
 from polyeit.numerics.collocation.logarithm import linearise_exponential
@@ -20,9 +20,10 @@ def points(clean):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_jacobians_match_finite_differences(surrogates, points, name):
-    model, y, steps = surrogates[name], points[0], 2e-3 * np.eye(points.shape[1])
+    model, y, steps = surrogates[name], points[0], 1e-2 * np.eye(points.shape[1])
     value, jacobian = model.linearise(y)
-    differences = (model.resistance(y + steps) - model.resistance(y - steps)).T / 4e-3
+    near, far = (model.resistance(y + k * steps) - model.resistance(y - k * steps) for k in (1, 2))
+    differences = (8 * near - far).T / (12 * steps[0, 0])
     assert relative_error(jacobian, differences) < 2e-5
     assert relative_error(value, model.resistance(points)[0]) < 1e-6
     assert relative_error(value, model.resistance(y)) < 1e-12
@@ -39,14 +40,15 @@ def test_other_coordinates_give_the_same_model(surrogates, points, name, width):
     assert relative_error(along.linearise(xi)[1], jacobian @ factor) < 1e-5
 
 
-@pytest.mark.parametrize(("name", "limit"), [("centred", 1e-9), ("grid", 1e-4), ("log", 1e-4)])
-def test_the_slope_at_zero_is_right_in_every_coordinate(clean, surrogates, name, limit):
-    origin = np.zeros(clean.setup.size)
-    exact, found = (
-        m.linearise(origin) for m in (FiniteElementModel(clean.setup), surrogates[name])
-    )
+@pytest.mark.parametrize("name", NAMES[1:])
+def test_the_slope_at_zero_is_exact_beside_the_directions(clean, surrogates, name):
+    origin, model = np.zeros(clean.setup.size), surrogates[name]
+    exact, found = (each.linearise(origin) for each in (FiniteElementModel(clean.setup), model))
+    beside = null_space(model.polynomial.projection)
     assert relative_error(found[0], exact[0]) < 1e-12
-    assert relative_error(found[1], exact[1]) < limit
+    assert relative_error(found[1] @ beside, exact[1] @ beside) < 1e-9
+    # Along them it is the polynomial's, which errs as its values do.
+    assert relative_error(found[1], exact[1]) < 0.01
 
 
 def test_the_centred_kind_is_far_better_than_the_papers_on_smooth_bodies(clean):

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from polyeit.common import Finding
 from polyeit.imaging.variables import VARIABLES, Values
+from polyeit.numerics.common import Finding
 
 Scale = Literal["absolute", "sheet", "relative", "unknown"]
 """In mS/cm; in mS/cm if the body is 1 cm deep; up to one factor; or not known at all."""

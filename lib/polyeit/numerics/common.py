@@ -39,6 +39,11 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+def runs(count: int, length: int) -> list[slice]:
+    """Slices of this length that cover a count. The last may be shorter."""
+    return [slice(start, min(start + length, count)) for start in range(0, count, length)]
+
+
 def without_folders(value: Any) -> Any:
     """Nested settings with each absolute path cut down to its name, since results are shared."""
     if isinstance(value, dict):

@@ -32,7 +32,7 @@ _COPIES = 4  # of a surrogate's terms, that its projection holds at once
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """given: the user's own directions (N, d). grid: `order` or `nodes`, and `log`, if asked for."""
+    """given: the user's own directions (N, d). grid: `order`, `nodes` and `log`, for a grid."""
 
     settings: Settings
     given: Array | None = None

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from os import PathLike
-from os.path import abspath
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -34,7 +33,7 @@ class Store:
             raise InputError(f"expected the path or URL of a {content} store, not {location!r:.60}")
         text = str(location).removeprefix("file://")
         self.location: Location = (
-            text.rstrip("/") if "://" in text else Path(abspath(Path(text).expanduser()))
+            text.rstrip("/") if "://" in text else Path(text).expanduser().absolute()
         )
         self.content = content
 

@@ -24,8 +24,8 @@ class SurrogateOptions(Section):
     )
     reduced: bool = Field(
         True,
-        description="Whether a fit first restricts the `paper` kind to the modes of a smooth prior. "
-        "That takes a moment, and makes each step far quicker.",
+        description="Whether a fit first restricts the `paper` kind to the modes of a smooth "
+        "prior. That takes a moment, and makes each step far quicker.",
     )
 
 

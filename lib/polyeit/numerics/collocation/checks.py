@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from polyeit.numerics.collocation.design import Arrays, Task, entries, resistances, runs
+from polyeit.numerics.collocation.design import Arrays, Stored, Task, resistances
 from polyeit.numerics.collocation.expansion import Expansion
-from polyeit.numerics.common import Array, InputError
+from polyeit.numerics.common import Array, InputError, runs
 from polyeit.numerics.geometry.domain import Domain
 
 CHECKS = "checks"
@@ -22,15 +22,15 @@ def check_tasks(solves: Arrays, setup: Domain, directions: Array) -> list[Task]:
             raise InputError("hardly any point along these directions is a body; shorten them")
         solves.discard(CHECKS)
         solves.save("check_points", u @ directions.T, "check", "coordinate")
-    solves.declare(CHECKS, _RUN, check=_COUNT, entry=entries(setup))
+    solves.declare(CHECKS, _RUN, check=_COUNT, entry=setup.entries)
     return [Task(CHECKS, rows, _RUN) for rows in runs(_COUNT, _RUN)]
 
 
-def solve_checks(solves: Arrays, setup: Domain, task: Task) -> Array:
+def solve_checks(solves: Stored, setup: Domain, task: Task) -> Array:
     return resistances(setup, solves.read("check_points")[task.rows])
 
 
-def median_error(solves: Arrays, expansion: Expansion) -> float:
+def median_error(solves: Stored, expansion: Expansion) -> float:
     """Relative, in the Frobenius norm."""
     exact = np.vstack([solves.read(CHECKS, rows) for rows in runs(_COUNT, _RUN)])
     missed = expansion.resistance(solves.read("check_points")) - exact

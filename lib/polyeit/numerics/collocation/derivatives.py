@@ -13,11 +13,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from polyeit.numerics.collocation.design import Arrays, Mapper, Task, entries, own_elements, runs
+from polyeit.numerics.collocation.design import Arrays, Mapper, Stored, Task, own_elements
 from polyeit.numerics.collocation.directions import ActiveSubspace, Contacts
 from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.collocation.logarithm import linearise_logarithm, square_root
-from polyeit.numerics.common import Array
+from polyeit.numerics.common import Array, runs
 from polyeit.numerics.geometry.domain import Domain
 
 MOST_DIRECTIONS = 256
@@ -54,7 +54,7 @@ class Derivatives:
     spread: float
 
     def sizes(self, directions: Array) -> tuple[int, int]:
-        length, few = entries(self.setup), min(directions.shape[1], MOST_DIRECTIONS)
+        length, few = self.setup.entries, min(directions.shape[1], MOST_DIRECTIONS)
         shared = 8 * self.setup.size * (length + 2 * few)
         return shared + 16 * length * few * (few + 1), shared + 4 * length * few**2
 
@@ -65,23 +65,21 @@ class Derivatives:
             for name, values in zip(_SURVEY, self._survey(directions / np.sqrt(12)), strict=True):
                 solves.save(name, values, *_SURVEY[name])
         few = len(solves.read("directions"))
-        solves.declare(
-            "nodes", _RUN, direction=few, sign=2, term=1 + few, entry=entries(self.setup)
-        )
+        solves.declare("nodes", _RUN, direction=few, sign=2, term=1 + few, entry=self.setup.entries)
         # A node with its Jacobian takes as long as two or three without.
         yield [Task("nodes", run, 5 * (run.stop - run.start)) for run in node_runs(few)]
 
-    def solve(self, solves: Arrays, task: Task) -> Array:
+    def solve(self, solves: Stored, task: Task) -> Array:
         """R − Z, then its slope along every direction: (directions, sign, 1 + few, entries)."""
         directions = solves.read("directions")
         found = (self._without_contacts(s * y) for y in directions[task.rows] for s in (-1, 1))
         rows = np.array([np.vstack([value, directions @ jacobian.T]) for value, jacobian in found])
         return rows.reshape(-1, 2, *rows.shape[1:])
 
-    def nodes(self, solves: Arrays) -> int:
+    def nodes(self, solves: Stored) -> int:
         return 1 + _PROBES + 2 * len(solves.read("directions"))
 
-    def project(self, solves: Arrays, terms: Arrays, mapper: Mapper) -> None:
+    def project(self, solves: Stored, terms: Arrays, mapper: Mapper) -> None:
         centre, projection = solves.read("centre"), solves.read("lens")
         root = square_root(centre)
 
@@ -97,7 +95,7 @@ class Derivatives:
         for name, values in zip(_TERMS, (centre, linear, projection, quadratic), strict=True):
             terms.save(name, values, *_TERMS[name])
 
-    def expansion(self, terms: Arrays, mapper: Mapper) -> Expansion:
+    def expansion(self, terms: Stored, mapper: Mapper) -> Expansion:
         centre, *arrays = map(terms.read, _TERMS)
         return Expansion(ActiveSubspace.of(*arrays), square_root(centre), Contacts.of(self.setup))
 

@@ -22,13 +22,15 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """`map`, or one that uses threads."""
 
 
-class Arrays(Protocol):
+class Stored(Protocol):
     """Named arrays, each cut into chunks along its first dimension."""
 
     def read(self, name: str, where: slice = WHOLE) -> Array: ...
 
     def holds(self, name: str, where: slice = WHOLE) -> bool: ...
 
+
+class Arrays(Stored, Protocol):
     def declare(self, name: str, chunk: int = 0, **sizes: int) -> None: ...
 
     def discard(self, name: str) -> None: ...
@@ -60,29 +62,20 @@ class Design(Protocol):
     def rounds(self, solves: Arrays, directions: Array) -> Iterator[list[Task]]:
         """Declare arrays and yield their tasks. A round is solved before the next is asked for."""
 
-    def solve(self, solves: Arrays, task: Task) -> Array:
+    def solve(self, solves: Stored, task: Task) -> Array:
         """The values of that chunk."""
 
-    def nodes(self, solves: Arrays) -> int:
+    def nodes(self, solves: Stored) -> int:
         """The number of forward problems that the surrogate rests on."""
 
-    def project(self, solves: Arrays, terms: Arrays, mapper: Mapper) -> None:
+    def project(self, solves: Stored, terms: Arrays, mapper: Mapper) -> None:
         """Write the surrogate's terms."""
 
-    def expansion(self, terms: Arrays, mapper: Mapper) -> Expansion:
+    def expansion(self, terms: Stored, mapper: Mapper) -> Expansion:
         """y ↦ R."""
 
     def series(self, expansion: Expansion) -> LegendreSeries | None:
         """That expansion's polynomial in u, if it is a Legendre series."""
-
-
-def entries(setup: Domain) -> int:
-    """The length of a packed R."""
-    return setup.electrodes * (setup.electrodes - 1) // 2
-
-
-def runs(count: int, length: int) -> list[slice]:
-    return [slice(start, min(start + length, count)) for start in range(0, count, length)]
 
 
 def own_elements(setup: Domain) -> Elements:

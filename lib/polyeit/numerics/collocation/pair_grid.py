@@ -10,7 +10,7 @@ from math import isqrt
 
 import numpy as np
 
-from polyeit.numerics.collocation.design import entries, runs
+from polyeit.numerics.common import runs
 from polyeit.numerics.geometry.domain import Domain
 
 AXIS_LEVELS = np.array([-1, -np.sqrt(0.5), np.sqrt(0.5), 1]) / 2
@@ -51,7 +51,7 @@ class Grid:
 
     @classmethod
     def of(cls, setup: Domain) -> "Grid":
-        return cls(setup.size, entries(setup))
+        return cls(setup.size, setup.entries)
 
     @property
     def pairs(self) -> int:

@@ -12,7 +12,7 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from polyeit.numerics.collocation.design import Arrays, Mapper, Task
+from polyeit.numerics.collocation.design import Arrays, Mapper, Stored, Task
 from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.collocation.indices import Indices
 from polyeit.numerics.collocation.legendre import LegendreSeries
@@ -56,16 +56,16 @@ class Pairs:
         pairs = (Task("pairs", run, cost(self.setup, run)) for run in reversed(grid.chunks))
         yield [Task("centre"), axes, *pairs]
 
-    def solve(self, solves: Arrays, task: Task) -> Array:
+    def solve(self, solves: Stored, task: Task) -> Array:
         solver = _solver(self, threading.get_ident())
         if task.array == "pairs":
             return solver.pairs(task.rows)
         return solver.axes() if task.array == "axes" else solver.centre
 
-    def nodes(self, solves: Arrays) -> int:
+    def nodes(self, solves: Stored) -> int:
         return self.grid.nodes
 
-    def project(self, solves: Arrays, terms: Arrays, mapper: Mapper) -> None:
+    def project(self, solves: Stored, terms: Arrays, mapper: Mapper) -> None:
         grid, centre = self.grid, solves.read("centre")
         terms.declare("bilinear", grid.chunk_length, pair=grid.pairs, entry=grid.entries)
 
@@ -78,7 +78,7 @@ class Pairs:
         terms.save("constant", constant, "entry")
         terms.save("linear", linear, "coordinate", "entry")
 
-    def expansion(self, terms: Arrays, mapper: Mapper) -> Expansion:
+    def expansion(self, terms: Stored, mapper: Mapper) -> Expansion:
         grid, scale = self.grid, np.sqrt(12) / self.spread
         mixed = np.empty((grid.entries, grid.pairs), np.float32)
 
@@ -126,7 +126,7 @@ def _project_pairs(corners: Array, centre: Array, chunk: slice) -> tuple[Array, 
 def _project_axes(
     axes: Array, centre: Array, sums: Iterable[tuple[Array, Array]]
 ) -> tuple[Array, Array]:
-    """The constant and linear coefficients, from R on the axes (N, levels, entries) and every run's sums."""
+    """The constant and linear coefficients, from R on the axes and every run's sums."""
     axes = axes - centre
     # The corners hold each axis's own effect twice for every partner, which is taken out here.
     repeats = 2 * (len(axes) - 1)

@@ -114,8 +114,8 @@ def refinement(indices: Indices, values: Array, dimension: int, count: int) -> I
 def _factors(degree: int) -> tuple[Array, Array]:
     """L⁻¹ and U⁻¹. Column k of L is the kth Newton polynomial, scaled to 1 at the kth point."""
     u = points()[: degree + 1]
-    newton = np.cumprod(np.c_[np.ones(len(u)), 4 * (u[:, None] - u[:-1])], axis=1)
-    newton /= newton.diagonal()
+    products = np.cumprod(np.c_[np.ones(len(u)), 4 * (u[:, None] - u[:-1])], axis=1)
+    newton = products / products.diagonal()
     inverse = solve_triangular(newton, np.eye(len(u)), lower=True)
     return inverse, np.triu(np.linalg.solve(legendre(u, degree)[0].T, newton))
 

@@ -12,13 +12,13 @@ from typing import ClassVar, cast
 import numpy as np
 
 from polyeit.numerics.collocation import smolyak
-from polyeit.numerics.collocation.design import Arrays, Mapper, Task, entries, own_elements, runs
+from polyeit.numerics.collocation.design import Arrays, Mapper, Stored, Task, own_elements
 from polyeit.numerics.collocation.directions import ActiveSubspace, Contacts
 from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.collocation.indices import Indices
 from polyeit.numerics.collocation.legendre import LegendreSeries
 from polyeit.numerics.collocation.logarithm import linearise_logarithm, logarithm, square_root
-from polyeit.numerics.common import Array, InputError
+from polyeit.numerics.common import Array, InputError, runs
 from polyeit.numerics.geometry.body import InvalidGeometry
 from polyeit.numerics.geometry.domain import Domain
 
@@ -60,7 +60,7 @@ class SparseGrid:
             raise InputError(f"order is {order}, and the limit is {smolyak.HIGHEST_ORDER}")
         if self.budget and nodes <= dimension:
             raise InputError(f"{dimension:,} directions need at least {dimension + 1:,} nodes")
-        return (size := 8 * (nodes + self.setup.size) * (entries(self.setup) + 8)), size
+        return (size := 8 * (nodes + self.setup.size) * (self.setup.entries + 8)), size
 
     def rounds(self, solves: Arrays, directions: Array) -> Iterator[list[Task]]:
         if not all(map(solves.holds, ("directions", "centre", "slope"))):
@@ -70,10 +70,11 @@ class SparseGrid:
             solves.save("slope", slope.T, "coordinate", "entry")
         dimension = directions.shape[1]
         grid = smolyak.smolyak(dimension, self.order or 1)[: self.budget]
-        new, values = grid, np.zeros((0, entries(self.setup)))
+        new, values = grid, np.zeros((0, self.setup.entries))
         while len(new):
             self._require_bodies(new, directions)
-            yield [task for task, _, _ in self._locate(solves, new, add=True)]
+            self._declare(solves, new)
+            yield [task for task, _, _ in self._locate(solves, new)]
             if not self.budget:
                 break
             values = np.vstack([values, self._expanded(solves, new, directions)])
@@ -83,10 +84,10 @@ class SparseGrid:
             grid = Indices.joined(grid, new)
         solves.save("grid", grid.packed, "node", "part", "slot")
 
-    def solve(self, solves: Arrays, task: Task) -> Array:
+    def solve(self, solves: Stored, task: Task) -> Array:
         indices = Indices.unpacked(solves.read(task.array.replace("values", "indices")))[task.rows]
         model, directions = own_elements(self.setup), solves.read("directions")
-        found = np.empty((len(indices), entries(self.setup)))
+        found = np.empty((len(indices), self.setup.entries))
         for row, y in enumerate(_points(indices, directions)):
             try:
                 with np.errstate(over="raise", invalid="raise", divide="raise"):
@@ -97,10 +98,10 @@ class SparseGrid:
                 raise _no_body(indices[row : row + 1])
         return found
 
-    def nodes(self, solves: Arrays) -> int:
+    def nodes(self, solves: Stored) -> int:
         return len(solves.read("grid"))
 
-    def project(self, solves: Arrays, terms: Arrays, mapper: Mapper) -> None:
+    def project(self, solves: Stored, terms: Arrays, mapper: Mapper) -> None:
         grid, directions = Indices.unpacked(solves.read("grid")), solves.read("directions")
         values = self._expanded(solves, grid, directions)
         series = smolyak.project(grid, values, directions.shape[1])
@@ -113,7 +114,7 @@ class SparseGrid:
         terms.save("indices", grid.packed, "term", "part", "slot")
         terms.save("coefficient", series.coefficients, "term", "entry")
 
-    def expansion(self, terms: Arrays, mapper: Mapper) -> Expansion:
+    def expansion(self, terms: Stored, mapper: Mapper) -> Expansion:
         directions, linear = terms.read("directions"), terms.read("linear")
         indices, projection = (
             Indices.unpacked(terms.read("indices")),
@@ -128,7 +129,7 @@ class SparseGrid:
     def series(self, expansion: Expansion) -> LegendreSeries:
         return cast(LegendreSeries, cast(ActiveSubspace, expansion.polynomial).second_order)
 
-    def _at_centre(self, solves: Arrays) -> tuple[Array, Array]:
+    def _at_centre(self, solves: Stored) -> tuple[Array, Array]:
         """R and its Jacobian at y = 0, less the contacts' part if that is kept exact."""
         centre, slope = solves.read("centre"), solves.read("slope").T
         if not self.log:
@@ -136,9 +137,9 @@ class SparseGrid:
         series, rates = Contacts.of(self.setup).linearise(np.zeros(self.setup.size))
         return centre - series, slope - rates
 
-    def _expanded(self, solves: Arrays, indices: Indices, directions: Array) -> Array:
+    def _expanded(self, solves: Stored, indices: Indices, directions: Array) -> Array:
         """What the series interpolates (nodes, entries): R or E."""
-        found = np.empty((len(indices), entries(self.setup)))
+        found = np.empty((len(indices), self.setup.entries))
         for task, places, rows in self._locate(solves, indices):
             found[places] = solves.read(task.array, task.rows)[rows]
         if self.log:
@@ -146,30 +147,29 @@ class SparseGrid:
             for block in runs(len(indices), _BLOCK):
                 series = contacts.values(_points(indices[block], directions))
                 found[block] = logarithm(root, found[block] - series)
-            if (failed := np.isnan(found).any(axis=1)).any():
+            if len(failed := np.flatnonzero(np.isnan(found).any(axis=1))):
                 raise _no_body(indices[failed])
         return found
 
-    def _locate(
-        self, solves: Arrays, indices: Indices, add: bool = False
-    ) -> Iterator[tuple[Task, Array, Array]]:
-        """Each chunk that holds some of these nodes, which those are, and its rows that they take.
+    def _declare(self, solves: Arrays, indices: Indices) -> None:
+        """Make sure that each of these nodes is in some round, with room for its values."""
+        for number in count(1):
+            name, values, axis = (f"{part}_{number}" for part in ("indices", "values", "node"))
+            if not solves.holds(name):
+                solves.discard(values)
+                solves.save(name, indices.packed, axis, "part", f"slot_{number}")
+            stored = Indices.unpacked(solves.read(name))
+            sizes = {axis: len(stored), "entry": self.setup.entries}
+            solves.declare(values, _chunk_length(len(stored)), **sizes)
+            if not len(indices := indices[stored.find(indices.keys) < 0]):
+                return
 
-        add: whether to make a new round of the nodes that no round has.
-        """
+    def _locate(self, solves: Stored, indices: Indices) -> Iterator[tuple[Task, Array, Array]]:
+        """Each chunk that holds some of these nodes, which those are, and the rows they take."""
         missing = np.arange(len(indices))
         for number in count(1):
-            name, values = f"indices_{number}", f"values_{number}"
-            if add and not solves.holds(name):
-                solves.discard(values)
-                solves.save(
-                    name, indices[missing].packed, f"node_{number}", "part", f"slot_{number}"
-                )
-            stored = Indices.unpacked(solves.read(name))
-            length = np.clip(len(stored) // _FEWEST_CHUNKS, _SHORTEST_CHUNK, _LONGEST_CHUNK).item()
-            if add:
-                sizes = {f"node_{number}": len(stored), "entry": entries(self.setup)}
-                solves.declare(values, min(length, len(stored)), **sizes)
+            stored, values = Indices.unpacked(solves.read(f"indices_{number}")), f"values_{number}"
+            length = _chunk_length(len(stored))
             rows = stored.find(indices.keys[missing])
             order = np.argsort(rows)[np.count_nonzero(rows < 0) :]
             chunks, starts = np.unique(rows[order] // length, return_index=True)
@@ -185,6 +185,10 @@ class SparseGrid:
             geometry = _points(indices[block], directions[self.setup.materials :])
             if not (sound := self.setup.admits(geometry)).all():
                 raise _no_body(indices[block][~sound])
+
+
+def _chunk_length(nodes: int) -> int:
+    return min(nodes, _LONGEST_CHUNK, max(nodes // _FEWEST_CHUNKS, _SHORTEST_CHUNK))
 
 
 def _points(indices: Indices, directions: Array) -> Array:

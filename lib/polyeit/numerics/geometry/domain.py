@@ -161,6 +161,11 @@ class Domain(ABC):
         return self.groups["contacts"].stop
 
     @property
+    def entries(self) -> int:
+        """The length of a packed resistance matrix."""
+        return self.electrodes * (self.electrodes - 1) // 2
+
+    @property
     def size(self) -> int:
         return max(group.stop for group in self.groups.values())
 
