@@ -114,6 +114,7 @@ def test_a_wheel_is_simulated_and_fitted():
     assert made.truth.conductivity.values == pytest.approx(bump(*Wheel().centres().T))
     assert found.conductivity.values == pytest.approx(made.truth.conductivity.values, rel=0.05)
     assert found.misfit < 2e-3 and "boundary_x" not in found
+    assert polyeit.score(found, made.truth)["conductivity_error"] < 0.15
 
 
 def test_what_a_wheel_lacks_is_refused_by_name():

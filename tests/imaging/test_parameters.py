@@ -37,7 +37,9 @@ def test_the_body_of_the_stored_parameters_is_the_reported_one(told, phase, tmp_
     made = polyeit.simulate(lambda *at: phase * slope(*at), overrides=told, mesh="paper")
     polyeit.reconstruct(made, overrides=told | QUICK, out=tmp_path)
     found = xr.open_zarr(tmp_path / "result.zarr", chunks=None).load()
-    assert_gives_its_body(found, polyeit.Model(overrides=told))
+    mesh = {key: value for key, value in told.items() if key == "boundary.mesh"}
+    for settings in (told, found.settings | mesh):
+        assert_gives_its_body(found, polyeit.Model(overrides=settings))
 
 
 def test_the_results_settings_make_the_model_that_the_readings_chose():

@@ -25,9 +25,8 @@ class Claims(NamedTuple):
         """The values, with NaN for those that would only repeat an assumption."""
         unknown = [name for name in values if self.nominal_size and name in _SIZE_INTERVALS]
         if self.conductivity_scale == "unknown":
-            unknown += ["parameters"] + [
-                n for n in values if n.startswith(_OF_THE_MATERIALS) and n != "phase_change"
-            ]
+            assumed = (*_OF_THE_MATERIALS, "parameters")
+            unknown += [n for n in values if n.startswith(assumed) and n != "phase_change"]
         return values | {name: np.full_like(values[name], np.nan) for name in unknown}
 
     def label(self, dataset: xr.Dataset) -> xr.Dataset:

@@ -58,7 +58,6 @@ _MESH = _SHARED | {"mesh": "mesh", "cell_count": "cell_count", "stretches": "str
 PLANE = BodyFormat(1, Setup, _OUTLINE, {"belt": False, "profile": None})
 SOLID = BodyFormat(2, Solid, _PRISM, PLANE.omitted)
 MESH = BodyFormat(3, Meshed, _MESH, {"stretches": False})
-_FORMATS = {form.kind: form for form in (PLANE, SOLID, MESH)}
 
 REMOVED = {"prior.leaks"}
 """Settings that a record may hold, and that no longer exist."""
@@ -118,15 +117,18 @@ _FOLLOWS = {
 
 
 def format_of(body: Domain) -> BodyFormat:
-    if type(body) not in _FORMATS:
-        raise InputError(f"a body of the kind {type(body).__name__} has no stored format")
-    return _FORMATS[type(body)]
+    if form := _any_format(body):
+        return form
+    raise InputError(f"a body of the kind {type(body).__name__} has no stored format")
 
 
 def result_version(body: Domain) -> int | None:
     """The format version of a body's results. A kind that no store can hold has none."""
-    form = _FORMATS.get(type(body))
-    return form.version if form else None
+    return form.version if (form := _any_format(body)) else None
+
+
+def _any_format(body: Domain) -> BodyFormat | None:
+    return next((form for form in (PLANE, SOLID, MESH) if isinstance(body, form.kind)), None)
 
 
 def stored_format(recipe: Any) -> BodyFormat:
