@@ -7,14 +7,10 @@ import meshio
 import numpy as np
 import pytest
 import xarray as xr
-from polyeit.imaging.offline.collocation import collocate
-from polyeit.imaging.offline.projection import project
 from skfem.io.meshio import to_meshio
 
 import polyeit
-from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.geometry.box import act5_box
-from polyeit.numerics.inverse.priors.gaussian import prior_factor
 from tests.meshes import SHEET_CENTRES, sheet
 
 SHEET = {
@@ -122,14 +118,11 @@ def test_a_spot_shows_in_the_phase_alone():
 
 def test_a_surrogate_is_accurate_and_needs_no_mesh_file(data, tmp_path):
     to_meshio(sheet()).write(file := tmp_path / "sheet.vtk")
-    options = SHEET | {"boundary.mesh": file, "prior.correlation_length": 4, "cluster.workers": 1}
+    options = SHEET | {"boundary.mesh": file, "prior.correlation_length": 4}
     options["boundary.stretches"] = True
-    settings = load_settings(None, options)
-    nodes, store = tmp_path / "nodes.zarr", tmp_path / "surrogate.zarr"
-    told, factor = settings.model_dump(mode="json"), prior_factor(settings.setup, settings.prior)
-    collocate(settings.setup, 0.2, nodes, settings.cluster, told, factor=factor)
-    project(nodes, store, "centred", settings.cluster, told)
-    exact = polyeit.Model(overrides=options)
+    exact, store = polyeit.Model(overrides=options), tmp_path / "surrogate.zarr"
+    polyeit.collocate(exact, out=store)
+    factor = exact.prior_factor
     file.unlink()
 
     model = polyeit.Model(surrogate=store)

@@ -2,14 +2,8 @@
 
 import numpy as np
 import pytest
-from polyeit.imaging.offline.collocation import collocate
-from polyeit.imaging.offline.projection import project
-from polyeit.imaging.offline.reduction import reduce_store
 
 import polyeit
-from polyeit.imaging.settings.loader import load_settings
-from polyeit.imaging.settings.offline import ClusterOptions
-from polyeit.numerics.inverse.priors.gaussian import reduced_basis
 
 SMALL = [
     "boundary.radius=[8, 12]",
@@ -37,13 +31,8 @@ def spot(x, y, z=None):
 
 
 @pytest.fixture(scope="module")
-def surrogate(tmp_path_factory):
-    out, settings = tmp_path_factory.mktemp("belt"), load_settings(overrides=SMALL)
-    nodes, store, one = out / "collocation.zarr", out / "surrogate.zarr", ClusterOptions(workers=1)
-    collocate(settings.setup, settings.surrogate.spread, nodes, one)
-    project(nodes, store, "centred", one, settings.model_dump(mode="json"))
-    reduce_store(store, reduced_basis(settings.setup, settings.prior))
-    return store
+def surrogate():
+    return polyeit.collocate(polyeit.Model(overrides=SMALL))
 
 
 def test_a_belts_surrogate_follows_a_moving_outline_and_is_sampled(surrogate):
@@ -68,6 +57,8 @@ def test_every_model_images_phase(surrogate, model):
     solid = ["boundary.height=15", "electrodes.height=2"] * (model == "solid")
     data = polyeit.simulate(spot, overrides=SMALL + solid, noise=1e-4)
     told = [*SMALL, *solid, "conductivity.complex=true", f"surrogate.reduced={model != 'full'}"]
+    if model == "full":
+        surrogate = polyeit.collocate(polyeit.Model(overrides=[*SMALL, "surrogate.kind=paper"]))
     found = polyeit.reconstruct(
         data,
         overrides=told,

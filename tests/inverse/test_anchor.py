@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from polyeit.imaging.offline.loading import Expansion
 
+from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.collocation.polynomial import Quadratic
 from polyeit.numerics.inverse.anchor import anchored
 

@@ -8,7 +8,6 @@ from polyeit.numerics.inverse.priors.gaussian import (
     PAPER_PRIOR,
     level_shift,
     prior_factor,
-    reduced_basis,
 )
 
 
@@ -33,11 +32,6 @@ def test_the_level_scales_the_resistance_exactly(quick_imager, small):
     y, model = np.random.default_rng(0).uniform(-0.3, 0.3, small.size), quick_imager.elements
     shifted = model.resistance(y + np.log(7) * level_shift(small))
     assert shifted == pytest.approx(model.resistance(y) / 7, rel=1e-7, abs=1e-12)
-
-
-def test_the_reduced_basis_holds_the_whole_prior(small):
-    factor, basis = prior_factor(small, PriorOptions()), reduced_basis(small, PriorOptions())
-    assert basis @ basis.T @ factor == pytest.approx(factor, abs=1e-12)
 
 
 def test_a_fixed_group_has_no_coordinates(small):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from polyeit.imaging.offline.loading import Expansion
 from scipy.signal import lfilter
 
+from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.collocation.polynomial import Quadratic
 from polyeit.numerics.common import InputError
 from polyeit.numerics.geometry.setup import Setup, even_starts

@@ -11,17 +11,14 @@ import nbformat
 import numpy as np
 import psutil
 import pytest
-from polyeit.imaging.offline.sizes import storage_bytes
 from skfem.io.meshio import to_meshio
 
 from polyeit.cli import main
-from polyeit.imaging.offline.store import Recipe
 from polyeit.imaging.offline.writing import WritableStore
 from polyeit.imaging.owned_files import locked, owned, write_owned
 from polyeit.imaging.settings.bundled import NOTEBOOKS
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.common import InputError
-from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit_studies.datasets import data_folder
 from polyeit_studies.running import runner
 from polyeit_studies.running.summary import has_settings, start_summary
@@ -234,8 +231,10 @@ def test_only_a_store_that_will_be_reused_counts_as_room(tmp_path, monkeypatch):
     small = ["conductivity.rings=1", "boundary.splines=4", "electrodes.count=8"]
     study = Study.checked("quick", tmp_path, small)
     store = WritableStore(study.store("collocation.zarr"), "collocation")
-    store.create(Recipe.of(study.setup, 0.2, FiniteElementModel(study.setup).mesh))
-    (store.location / "filling").write_bytes(bytes(storage_bytes(study.setup)))
+    store.create(study.job.recipe)
+    (store.location / "filling").write_bytes(
+        bytes(sum(study.job.design.sizes(study.job.directions)))
+    )
     monkeypatch.setattr("shutil.disk_usage", lambda _: psutil.disk_usage("/")._replace(free=0))
     Study.checked("quick", tmp_path, [*small, "surrogate.spread=0.2"])
     with pytest.raises(InputError, match="GB of disk"):
