@@ -13,6 +13,7 @@ from typing import Any
 
 from benchmarks import (
     accuracy,
+    collocation,
     growth,
     mesh,
     offline,
@@ -32,18 +33,20 @@ from polyeit_studies.datasets import kit4_cases
 def parts(scratch: Path) -> dict[str, Callable[[], dict[str, Any]]]:
     @cache
     def store(name: str) -> Path:
-        study = ["kit4"] if name == "kit4" else ["paper"]
+        params: str | Path = name
         if name == "centred":
-            (scratch / "default.yaml").write_text("name: default\n")
-            study = [str(scratch / "default.yaml")]
-        polyeit("run", *study, "--out", scratch / name, "--until", "projection")
-        shutil.rmtree(scratch / name / "collocation.zarr")
-        return scratch / name / "surrogate.zarr"
+            (params := scratch / "default.yaml").write_text("name: default\n")
+        polyeit("collocate", params, "--out", found := scratch / f"{name}.zarr")
+        shutil.rmtree(found / "solves")
+        return found
 
     return {
         "waits": lambda: waits.measure(scratch),
         "offline": lambda: offline.measure(scratch),
         "growth": lambda: growth.measure(scratch),
+        "grids": lambda: collocation.grids(scratch),
+        "default-surrogate": lambda: collocation.default(scratch),
+        "tasmanian": collocation.tasmanian,
         "solves": online.solves,
         "fits": lambda: online.fits(store("paper"), store("centred")),
         "pyeit": lambda: peers.measure() if find_spec("pyeit") else {},

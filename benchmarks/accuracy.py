@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-from polyeit.imaging.offline.loading import load_surrogate, stored_settings
 
 import polyeit
 from polyeit.numerics.inverse.priors.gaussian import PAPER_PRIOR, draw, prior_factor
@@ -15,9 +14,8 @@ from polyeit_studies.surrogate_checks import surrogate_errors
 def surrogates(paper: Path, centred: Path) -> dict[str, float]:
     """Median errors over 200 draws from the paper's prior, clipped to the cube."""
     models = {
-        "the paper's": load_surrogate(paper, reduced=False),
-        "centred": load_surrogate(centred, reduced=False),
-        "centred and reduced": load_surrogate(centred),
+        "the paper's": polyeit.Surrogate.open(paper),
+        "centred": polyeit.Surrogate.open(centred),
     }
     factor = prior_factor(models["centred"].setup, PAPER_PRIOR)
     points = draw(factor, 200, np.random.default_rng(0))
@@ -30,7 +28,7 @@ def surrogates(paper: Path, centred: Path) -> dict[str, float]:
 
 def coverage(centred: Path, truths: int = 200) -> dict[str, float]:
     """The share of truths that 90% intervals hold, with default settings."""
-    settings, figures = stored_settings(centred), {}
+    settings, figures = polyeit.Surrogate.open(centred).stated, {}
     for name, store in (("reduced surrogate", centred), ("finite elements", None)):
         fit = polyeit.Reconstructor(overrides=settings, surrogate=store)
         bodies = from_prior(settings, truths, np.random.default_rng(0))

@@ -26,13 +26,9 @@ import meshio
 import numpy as np
 import psutil
 import xarray as xr
-from polyeit.imaging.offline.collocation import collocate
-from polyeit.imaging.offline.projection import project
-from polyeit.imaging.offline.reduction import reduce_store
 
 import polyeit
 from polyeit import cli
-from polyeit.imaging.settings.loader import load_settings
 
 SMALL = ["conductivity.rings=3", "boundary.splines=4", "electrodes.count=8", "cluster.workers=1"]
 FLAGS = [word for setting in SMALL for word in ("--set", setting)]
@@ -175,13 +171,11 @@ class Offline(Job):
             self._seconds.append(self.run()[0])
 
     def work(self) -> int:
-        settings = load_settings(None, SMALL)
         nodes, terms = self.out / "collocation.zarr", self.out / "surrogate.zarr"
         if self.stage == "collocation":
-            collocate(settings.setup, settings.surrogate.spread, nodes, settings.cluster)
+            polyeit.solve_nodes(polyeit.Model("quick", SMALL), out=nodes)
         elif self.stage == "projection":
-            project(nodes, terms, "centred", settings.cluster)
-            reduce_store(terms, np.eye(settings.setup.size)[:, ::2])
+            polyeit.project(nodes, out=terms)
         return 0
 
     def prepare(self) -> None:

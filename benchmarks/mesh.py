@@ -4,11 +4,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from polyeit.imaging.offline.loading import load_surrogate
 from scipy.spatial import KDTree
 
 from benchmarks import solid, timing
 from benchmarks.timing import in_yardsticks
+from polyeit import Surrogate
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.forward.resistance import relative_error
 from polyeit.numerics.forward.simplices import SimplexModel
@@ -49,9 +49,11 @@ def offline(scratch: Path) -> dict[str, float]:
     folder, settings = scratch / "act5", load_settings("act5")
     study = "act5", "--set", "cluster.workers=2", "--until", "projection", "--out", folder
     run = timing.polyeit("run", *study)
-    surrogate, model = load_surrogate(folder / "surrogate.zarr"), SimplexModel(settings.setup)
+    surrogate, model = Surrogate.open(folder / "surrogate.zarr"), SimplexModel(settings.setup)
     halved = draw(prior_factor(settings.setup, settings.prior), 20, np.random.default_rng(0)) / 2
-    errors = [relative_error(surrogate.resistance(y), model.resistance(y)) for y in halved]
+    errors = [
+        relative_error(surrogate.expansion.resistance(y), model.resistance(y)) for y in halved
+    ]
     return {
         "offline stage with its checks, two workers (Y)": run.yardsticks,
         "peak memory of all processes (GB)": run.peak / 1e9,

@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-from polyeit.imaging.offline.sizes import node_count, storage_bytes
 
 from benchmarks.timing import Run, in_yardsticks, polyeit
 from polyeit.imaging.settings.loader import load_settings
+from polyeit.numerics.collocation.pair_grid import Grid
 from polyeit.numerics.forward import plain
 from polyeit.numerics.forward.model import FiniteElementModel
 
@@ -32,9 +32,9 @@ def wait(folder: Path, *overrides: str) -> tuple[Run, float]:
 def measure(scratch: Path) -> dict[str, float]:
     """Leaves the paper study's stores in `scratch/paper`."""
     setup = load_settings("paper").setup
-    nodes, mesh = node_count(setup.size), FiniteElementModel(setup).mesh
+    nodes, mesh = Grid.of(setup).nodes, FiniteElementModel(setup).mesh
     # 8 rings have a ninth of the nodes of 15.
-    small_nodes = node_count(load_settings("paper", ["conductivity.rings=8"]).setup.size)
+    small_nodes = Grid.of(load_settings("paper", ["conductivity.rings=8"]).setup).nodes
     small, _ = wait(scratch / "paper", "cluster.workers=2", "conductivity.rings=8")
     one, one_working = wait(scratch / "paper", "cluster.workers=1")
     two, two_working = wait(scratch / "paper", "cluster.workers=2")
@@ -52,7 +52,7 @@ def measure(scratch: Path) -> dict[str, float]:
         "gain over node by node": solve * nodes / two.yardsticks,
         "gain over one Y a node": nodes / two.yardsticks,
         "peak memory of all processes (GB)": two.peak / 1e9,
-        "stores (GB)": storage_bytes(setup) / 1e9,
+        "stores (GB)": sum(Grid.of(setup).sizes) / 1e9,
         "nodes, against 8 rings": nodes / small_nodes,
         "wait, against 8 rings": two.seconds / small.seconds,
     }

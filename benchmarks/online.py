@@ -5,10 +5,9 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from polyeit.imaging.offline.loading import load_surrogate
-from polyeit.imaging.offline.reduction import reduced_bytes
 
 from benchmarks.timing import in_yardsticks
+from polyeit import Surrogate
 from polyeit.imaging.imagers import imager_for
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.forward.model import FiniteElementModel
@@ -45,17 +44,16 @@ def fine(electrodes: int) -> dict[str, float]:
 
 def fits(paper: Path, centred: Path) -> dict[str, float]:
     """Medians over eight simulated bodies, from y = 0, with the model loaded."""
-    setup, reduced = Setup(), load_surrogate(centred)
+    setup, reduced = Setup(), Surrogate.open(centred).expansion
     plainly = Imager(setup, options=FitOptions(corrections=0), surrogate=reduced)
     imagers = {
         "reduced surrogate": plainly,
         "finite elements": replace(plainly, surrogate=None),
-        "the paper's method": imager_for(load_settings("paper"), load_surrogate(paper, False)),
+        "the paper's method": imager_for(load_settings("paper"), Surrogate.open(paper)),
         "reduced surrogate, corrected": replace(plainly, options=FitOptions()),
         "finite elements, corrected": Imager(setup),
     }
     figures = {
-        "reduced surrogate (MB)": reduced_bytes(reduced) / 1e6,
         "estimating the noise (Y)": in_yardsticks(plainly.readings, _frames()),
     }
     return figures | {f"{name} (Y)": _fit(imager) for name, imager in imagers.items()}

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import qdldl
-from polyeit.imaging.offline.loading import load_surrogate
 from scipy import sparse
 from scipy.io import savemat
 from scipy.sparse.linalg import splu
@@ -14,7 +13,7 @@ from skfem import MeshLine, MeshTri
 
 from benchmarks import timing
 from benchmarks.timing import in_yardsticks
-from polyeit import Measurement, Reconstructor, simulate
+from polyeit import Measurement, Reconstructor, Surrogate, simulate
 from polyeit.imaging.imagers import imager_for
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.common import Array
@@ -26,17 +25,6 @@ from polyeit_studies.exact.cylinder import cylinder_resistance
 
 SETTINGS = load_settings("solid")
 SETUP = SETTINGS.setup
-_OFFLINE = """
-import sys
-from polyeit.numerics.inverse.priors.gaussian import prior_factor
-from polyeit.imaging.settings.loader import load_settings
-from polyeit.imaging.offline.collocation import collocate
-from polyeit.imaging.offline.projection import project
-s, (nodes, terms) = load_settings("solid", ["cluster.workers=2"]), sys.argv[1:]
-told, factor = s.model_dump(mode="json"), prior_factor(s.setup, s.prior)
-collocate(s.setup, s.surrogate.spread, nodes, s.cluster, told, factor=factor)
-project(nodes, terms, "centred", s.cluster, told)
-"""
 _LINEARISE = """
 import sys
 from benchmarks.solid import SETUP, SolidModel, bodies, in_yardsticks
@@ -71,7 +59,7 @@ def image(scratch: Path) -> dict[str, float]:
 
 def offline(scratch: Path) -> dict[str, float]:
     store = scratch / "solid-surrogate.zarr"
-    run = timing.python("-c", _OFFLINE, scratch / "solid-collocation.zarr", store)
+    run = timing.polyeit("collocate", "solid", "--out", store)
     return {
         "offline stage, two workers (Y)": run.yardsticks,
         "peak memory of all processes (GB)": run.peak / 1e9,
@@ -79,8 +67,10 @@ def offline(scratch: Path) -> dict[str, float]:
 
 
 def online(store: Path, frames: int = 24) -> dict[str, float]:
-    surrogate, model, made = load_surrogate(store), SolidModel(SETUP), _oval()
-    errors = [relative_error(surrogate.resistance(y), model.resistance(y)) for y in bodies(20)]
+    surrogate, model, made = Surrogate.open(store), SolidModel(SETUP), _oval()
+    errors = [
+        relative_error(surrogate.expansion.resistance(y), model.resistance(y)) for y in bodies(20)
+    ]
     figures = {"error on halved draws, median": np.median(errors), "and largest": max(errors)}
 
     uncorrected = load_settings("solid", ["fit.corrections=0"])
@@ -95,7 +85,7 @@ def online(store: Path, frames: int = 24) -> dict[str, float]:
         figures[f"a fit {name} (Y)"] = in_yardsticks(imager.fit, [readings])
 
     # A spot goes a quarter of the way round, under noise of 0.1%.
-    centres, z = SETUP.cells.centres(SETUP.body().outline), SETUP.layer_centres[:, None]
+    centres, z = SETUP.section.cells.centres(SETUP.body().outline), SETUP.layer_centres[:, None]
     ys = np.zeros((frames, SETUP.size))
     for y, spot in zip(ys, 7 * 1j ** np.linspace(0, 1, frames), strict=True):
         squares = np.abs(centres - spot) ** 2 + (z - 18) ** 2

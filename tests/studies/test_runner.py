@@ -232,9 +232,8 @@ def test_only_a_store_that_will_be_reused_counts_as_room(tmp_path, monkeypatch):
     study = Study.checked("quick", tmp_path, small)
     store = WritableStore(study.store("collocation.zarr"), "collocation")
     store.create(study.job.recipe)
-    (store.location / "filling").write_bytes(
-        bytes(sum(study.job.design.sizes(study.job.directions)))
-    )
+    sizes = study.job.design.sizes(study.job.directions)
+    (store.location / "filling").write_bytes(bytes(sum(sizes)))
     monkeypatch.setattr("shutil.disk_usage", lambda _: psutil.disk_usage("/")._replace(free=0))
     Study.checked("quick", tmp_path, [*small, "surrogate.spread=0.2"])
     with pytest.raises(InputError, match="GB of disk"):

@@ -67,6 +67,11 @@ class Grid:
         return 1 + self.size + self.pairs
 
     @property
+    def sizes(self) -> tuple[int, int]:
+        """The bytes of the values at the nodes, and of the coefficients."""
+        return 8 * self.entries * self.nodes, 8 * self.entries * self.terms
+
+    @property
     def chunk_length(self) -> int:
         """How many pairs are solved, stored and projected together."""
         fitting = _CHUNK_BYTES // (4 * 8 * self.entries)

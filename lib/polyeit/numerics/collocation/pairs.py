@@ -44,7 +44,7 @@ class Pairs:
         return Grid.of(self.setup)
 
     def sizes(self, directions: Array) -> tuple[int, int]:
-        return 8 * self.grid.entries * self.grid.nodes, 8 * self.grid.entries * self.grid.terms
+        return self.grid.sizes
 
     def rounds(self, solves: Arrays, directions: Array) -> Iterator[list[Task]]:
         grid, entry = self.grid, self.grid.entries
