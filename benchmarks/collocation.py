@@ -1,4 +1,4 @@
-"""Sparse grids on the paper's body: their errors, their cost, and their speed beside Tasmanian's."""
+"""Sparse grids on the paper's body: their errors and costs, and their speed beside Tasmanian's."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -13,6 +13,7 @@ from benchmarks.timing import in_yardsticks, seconds
 from polyeit.numerics.collocation import smolyak
 from polyeit.numerics.collocation.indices import Indices
 from polyeit.numerics.common import Array
+from polyeit.numerics.inverse.priors.gaussian import draw
 from polyeit_studies.surrogate_checks import surrogate_errors
 
 _OUTPUTS = 120  # the entries of R for 16 electrodes
@@ -56,6 +57,8 @@ def default(scratch: Path) -> dict[str, float]:
     model, store = polyeit.Model("kit4"), scratch / "default.zarr"
     command = timing.polyeit("collocate", "kit4", "--out", store)
     built = polyeit.Surrogate.open(store)
+    points = draw(model.prior_factor, 200, np.random.default_rng(1))
+    errors = surrogate_errors({"": built}, points.clip(-0.5, 0.5))[""]
     files = (path for path in store.rglob("*") if "solves" not in path.parts and path.is_file())
     return {
         "the command, on two workers (Y)": command.yardsticks,
@@ -63,7 +66,10 @@ def default(scratch: Path) -> dict[str, float]:
         "nodes": built.nodes,
         "without its solves (MB)": sum(path.stat().st_size for path in files) / 1e6,
         "its own error (%)": 100 * (built.error or np.nan),
-        "error on 200 draws (%)": _error(built, np.sqrt(12) * model.prior_factor),
+        "error on 200 draws from the prior (%)": 100 * float(np.median(errors)),
+        "on 200 uniform ones of the same covariance (%)": _error(
+            built, np.sqrt(12) * model.prior_factor
+        ),
     }
 
 

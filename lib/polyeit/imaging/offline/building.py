@@ -72,7 +72,10 @@ def write_terms(solves: Store, store: WritableStore) -> Surrogate:
 
 def _rounds(store: WritableStore, job: Job) -> Iterator[list[Task]]:
     rounds = job.design.rounds(store, job.directions)
-    yield [*next(rounds), *check_tasks(store, job.recipe.setup, job.directions)]
+    yield [
+        *next(rounds),
+        *check_tasks(store, job.recipe.setup, job.directions, job.design.gaussian),
+    ]
     yield from rounds
 
 

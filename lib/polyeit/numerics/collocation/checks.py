@@ -13,10 +13,11 @@ _COUNT, _RUN = 40, 10  # the median of 40 errors is good to about a tenth of its
 _TRIES = 25  # draws for each point that is wanted
 
 
-def check_tasks(solves: Arrays, setup: Domain, directions: Array) -> list[Task]:
-    """Draw u uniformly, pass over what is no body, and declare the solves there."""
+def check_tasks(solves: Arrays, setup: Domain, directions: Array, gaussian: bool) -> list[Task]:
+    """Draw u, pass over what is no body, and declare the solves there."""
     if not solves.holds("check_points"):
-        u = np.random.default_rng(0).uniform(-0.5, 0.5, (_TRIES * _COUNT, directions.shape[1]))
+        rng, shape = np.random.default_rng(0), (_TRIES * _COUNT, directions.shape[1])
+        u = rng.normal(0, 12**-0.5, shape) if gaussian else rng.uniform(-0.5, 0.5, shape)
         u = u[setup.admits(u @ directions[setup.materials :].T)][:_COUNT]
         if len(u) < _COUNT:
             raise InputError("hardly any point along these directions is a body; shorten them")

@@ -22,9 +22,10 @@ from polyeit.numerics.geometry.domain import Domain
 
 MOST_DIRECTIONS = 256
 
-# Leaving out this share of the slope's change keeps a third of the modes of params/solid.yaml.
-# Keeping all of them took at most 0.04% off the error of R.
-_PROBES, _LEFT_OUT = 8, 0.03
+# The share of the slope's change that is left out, by the body's dimension. It keeps a third of the
+# modes of params/solid.yaml, where all of them took at most 0.04% off the error of R. Plane solves
+# are cheap, and for params/kit4.yaml all the modes take only 0.01% more off.
+_PROBES, _LEFT_OUT = 8, {2: 0.01, 3: 0.03}
 _RUN = 4  # directions that are solved and stored together
 
 _SURVEY = {
@@ -50,6 +51,7 @@ class Derivatives:
     """spread: the nodes reach the faces of a cube of this side in y."""
 
     name: ClassVar[str] = "derivatives"
+    gaussian: ClassVar[bool] = True
     setup: Domain
     spread: float
 
@@ -119,7 +121,8 @@ class Derivatives:
             value, jacobian = self._without_contacts(y * reach / np.abs(y).max())
             changes.append(linearise_logarithm(root, value, jacobian @ factor)[1] - flat)
         _, sizes, modes = np.linalg.svd(np.vstack(changes), full_matrices=False)
-        needed = np.count_nonzero(np.cumsum(sizes[::-1] ** 2) > _LEFT_OUT**2 * sizes @ sizes)
+        left_out = _LEFT_OUT[self.setup.dimension] ** 2 * sizes @ sizes
+        needed = np.count_nonzero(np.cumsum(sizes[::-1] ** 2) > left_out)
         modes = modes[: np.clip(needed, 1, MOST_DIRECTIONS)]
         steps = reach / np.abs(modes @ factor.T).max(axis=1, keepdims=True)
         projection = modes / steps @ np.linalg.pinv(factor, 1e-9)

@@ -52,9 +52,11 @@ class Design(Protocol):
     """It is small and pickles, so that it can be sent to a worker with every task.
 
     directions: (N, d), such that y = directions u for u uniform on [−½, ½]ᵈ.
+    gaussian: whether it is built for a normal u of the same variance instead.
     """
 
     name: ClassVar[str]
+    gaussian: ClassVar[bool]
 
     def sizes(self, directions: Array) -> tuple[int, int]:
         """Bounds on the bytes of the solves and of the surrogate."""

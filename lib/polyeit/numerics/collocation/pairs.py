@@ -36,6 +36,7 @@ class Pairs:
     """The directions are the coordinates themselves: y = spread · u."""
 
     name: ClassVar[str] = "pairs"
+    gaussian: ClassVar[bool] = False
     setup: Setup
     spread: float
 

@@ -39,6 +39,7 @@ class SparseGrid:
     """
 
     name: ClassVar[str] = "grid"
+    gaussian: ClassVar[bool] = False
     setup: Domain
     order: int | None = None
     budget: int | None = None

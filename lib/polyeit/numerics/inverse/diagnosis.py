@@ -238,7 +238,7 @@ def _far_from_mesh(estimate: Estimate, edge: float) -> str | None:
     """No setting widens the range of a mesh's shape."""
     setup = estimate.setup
     y = estimate.problem.factor[setup.groups["shape"]] @ estimate.fit.xi
-    if "shape" in setup.range_keys or np.abs(y).max() <= edge:
+    if "shape" in setup.range_keys or np.abs(y).max(initial=0) <= edge:
         return None
     return (
         "The fitted shape is far from the mesh's, and may be corrected only in part. Give a closer "
