@@ -8,7 +8,6 @@ from polyeit.imaging.offline.loading import load_both_kinds, load_surrogate
 from polyeit.numerics.collocation.logarithm import linearise_exponential
 from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit.numerics.forward.resistance import pack, relative_error, unpack
-from polyeit.numerics.inverse.anchor import anchored
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +43,7 @@ def test_a_complex_factor_gives_the_same_model_and_can_be_anchored(clean, surrog
     assert relative_error(jacobian, differences) < 5e-5
 
     exact, slope = FiniteElementModel(clean.setup).linearise(factor @ xi)
-    value, jacobian = anchored(along, xi, exact, slope @ factor).linearise(xi)
+    value, jacobian = along.anchored(xi, exact, slope @ factor).linearise(xi)
     assert relative_error(value, exact) < 1e-6
     assert relative_error(jacobian, slope @ factor) < 1e-6
 

@@ -8,19 +8,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from polyeit.imaging.offline.loading import Expansion
+from polyeit.numerics.collocation.directions import Contacts
+from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.collocation.polynomial import Quadratic
 from polyeit.numerics.common import InputError
+from polyeit.numerics.forward.resistance import relative_error
+from polyeit.numerics.geometry.body import InvalidGeometry
 from polyeit.numerics.geometry.setup import Setup, even_starts
 from polyeit.numerics.inverse.estimate import Estimate
 from polyeit.numerics.inverse.fit import Fit
 from polyeit.numerics.inverse.least_squares import minimise
-from polyeit.numerics.inverse.posterior import density
-from polyeit.numerics.inverse.posterior.density import Exact, Shear, energies, expand
+from polyeit.numerics.inverse.models import FitModel, SurrogateModel
+from polyeit.numerics.inverse.posterior import curvature, sampling
+from polyeit.numerics.inverse.posterior.curvature import Shear, expand
+from polyeit.numerics.inverse.posterior.density import Exact
 from polyeit.numerics.inverse.posterior.hamiltonian import Sampler, scattered_start
 from polyeit.numerics.inverse.posterior.sampling import advise, diagnose, free_quantities, sample
 from polyeit.numerics.inverse.priors.blocks import Independent, Prior
-from polyeit.numerics.inverse.problem import Cached, Problem, Restricted, Tape
+from polyeit.numerics.inverse.problem import Problem, Tape
 
 SETUP = Setup(splines=6, starts=even_starts(4), rings=1)
 SHAPE, SECOND_ELECTRODE = SETUP.materials, SETUP.groups["electrodes"].start + 1
@@ -39,7 +44,7 @@ def problem_of(linear, target, quadratic=None):
     entries, n = linear.shape
     quadratic = np.zeros((entries, n, n)) if quadratic is None else quadratic
     polynomial = Quadratic(np.zeros(entries), linear, quadratic.astype(np.float32))
-    model, factor = Cached(Expansion(polynomial, None)), 0.1 * np.eye(SETUP.size, n)
+    model, factor = SurrogateModel(Expansion(polynomial, None)), 0.1 * np.eye(SETUP.size, n)
     return Problem(SETUP, model, factor, prior_of(np.zeros(n), np.eye(n)), np.eye(entries), target)
 
 
@@ -65,7 +70,7 @@ def logarithmic(seed, noise, circumference=None):
         0.1 * rng.standard_normal((entries, n)),
         (quadratic + quadratic.mT).astype(np.float32),
     )
-    model = Expansion(polynomial, np.eye(3) + 0.2)
+    model = SurrogateModel(Expansion(polynomial, np.eye(3) + 0.2))
     root = np.insert(np.eye(n - 1) + 0.1 * rng.standard_normal((n - 1, n - 1)), 3, 0, axis=0)
     weights = (np.eye(entries) + 0.1 * rng.standard_normal((entries, entries))) / noise
     factor, centre = 0.2 * rng.standard_normal((SETUP.size, n)), 0.1 * rng.standard_normal(n)
@@ -102,17 +107,23 @@ def test_a_linear_gaussian_posterior_has_its_exact_mean_and_covariance():
     assert chains.r_hat < 1.05 and chains.ess > 1000 and not chains.warnings
 
 
-@pytest.mark.parametrize(("sketched", "noise", "count"), [(True, 0.1, 2000), (False, 0.1, 1200)])
+@pytest.mark.parametrize(
+    ("force", "count", "expected_chains"),
+    [("quadratic", 2000, 8), ("pullback", 2000, 8), ("jacobians", 1200, 4)],
+)
 def test_a_curved_posterior_with_a_wall_has_the_moments_of_quadrature(
-    sketched, noise, count, monkeypatch
+    force, count, expected_chains, monkeypatch
 ):
     def moments(x):
         a, b = x[..., 0], x[..., 1]
         return np.stack([a, b, a * a, a * b, b * b, (a + b * b / 2 - 1) ** 2], axis=-1)
 
-    problem = banana(noise)
-    if not sketched:
-        monkeypatch.setattr(density, "_MISSED", -1)
+    problem = banana(noise := 0.1)
+    if force != "quadratic":
+        monkeypatch.setattr(curvature, "_MISSED", -1)
+        monkeypatch.setattr(sampling, "_ENERGY_ERROR", -1)
+    if force == "jacobians":
+        problem = replace(problem, model=FitModel(problem.model.linearise))
     axis, geometry = np.linspace(-5, 5, 601), problem.factor[SHAPE:]
     grid = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1)
     table = moments(grid)
@@ -122,13 +133,13 @@ def test_a_curved_posterior_with_a_wall_has_the_moments_of_quadrature(
 
     chains = sample(estimate_of(problem), count, np.random.default_rng(1))
 
-    assert len(chains.xi) == (8 if sketched else 4)
+    assert len(chains.xi) == expected_chains
     assert SETUP.admits(chains.xi @ geometry.T).all()
     assert_means(moments(chains.xi), np.average(table, (0, 1), weights * inside))
 
 
 def test_a_wrong_guide_adds_no_bias():
-    guide = Exact(lambda x: (x - 1, np.eye(1)))
+    guide = Exact(problem_of(np.eye(1), np.ones(1)))
 
     rng = np.random.default_rng(2)
     starts = rng.standard_normal((20, 1))
@@ -150,28 +161,73 @@ def test_starts_are_wider_than_the_posterior_in_stiff_and_soft_directions():
 
 @settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([None, (108.0, 0.5)]))
-def test_the_batched_energy_is_that_of_the_residual(seed, batched, circumference):
+def test_the_batched_energy_and_gradient_are_those_of_the_residual(seed, batched, circumference):
     problem = logarithmic(seed, 0.01, circumference)
     if not batched:
-        problem = replace(problem, model=Restricted.of(problem.model, np.eye(9)))
+        problem = replace(problem, model=FitModel(problem.model.linearise))
     points = np.random.default_rng(seed).standard_normal((5, 8)) * [[0.3], [0.3], [1], [3], [10]]
-    assert energies(problem, points) == pytest.approx(Exact(problem.residual)(points)[0], rel=1e-4)
+    found, gradients = Exact(problem)(points)
+    assert Exact(problem).energies(points) == pytest.approx(found, rel=1e-4)
+    for x, energy, gradient in zip(points, found, gradients, strict=True):
+        if not problem.admits(problem.prior.coordinates(x)):
+            assert energy == np.inf
+            continue
+        residual, jacobian = problem.residual(x)
+        assert energy == pytest.approx((residual @ residual + x @ x) / 2, rel=1e-4)
+        assert relative_error(gradient, residual @ jacobian + x) < 1e-4
+
+
+def test_the_gradient_of_a_complex_bodys_energy_is_its_finite_difference():
+    problem, rng = logarithmic(1, 0.1), np.random.default_rng(1)
+    turned = problem.model.along(np.diag(np.exp(1j * rng.uniform(0, 1, 9))))
+    exact = Exact(replace(problem, model=turned, target=problem.target * np.exp(0.1j)))
+    points, steps = 0.3 * rng.standard_normal((4, 8)), 1e-3 * rng.standard_normal((4, 8))
+    rise = (exact.energies(points + steps) - exact.energies(points - steps)) / 2
+    assert np.vecdot(exact(points)[1], steps) == pytest.approx(rise, rel=1e-3)
+
+
+def test_a_body_that_the_elements_cannot_mesh_costs_only_its_own_chain():
+    def linearise(x):
+        if x[0] > 1:
+            raise InvalidGeometry("the mesh folds")
+        return x, np.eye(2)
+
+    exact = Exact(replace(problem_of(np.eye(2), np.zeros(2)), model=FitModel(linearise)))
+    points = np.array([[0.5, 0], [2, 0], [0, 1]])
+    assert exact(points)[0].tolist() == exact.energies(points).tolist() == [0.25, np.inf, 1]
+
+
+def test_a_quadratic_whose_paths_would_be_refused_gives_way_to_the_exact_gradient():
+    def guide_after_pilot(problem):
+        mode, rng = mode_of(problem), np.random.default_rng(0)
+        starts = np.array([scattered_start(problem.residual, mode, rng) for _ in range(8)])
+        quadratic, bend = expand(problem.residual, mode)
+        shear = Shear(Exact(problem), mode, bend)
+        return type(sampling._recentred(shear.guide, shear, starts, rng)[0].guide), type(quadratic)
+
+    found, quadratic = guide_after_pilot(banana(0.1))
+    assert found is quadratic
+    # exp(x₀) + x₁ is measured closely, and is far from quadratic across the posterior.
+    line = Quadratic(np.zeros(1), np.array([[0, 1.0]]), np.zeros((1, 2, 2), np.float32))
+    steep = SurrogateModel(Expansion(line, None, Contacts(np.ones((1, 1)), np.eye(1, 2))))
+    problem = replace(problem_of(np.ones((1, 2)), np.zeros(1)), weights=100 * np.eye(1))
+    assert guide_after_pilot(replace(problem, model=steep))[0] is Exact
 
 
 @pytest.mark.parametrize("circumference", [None, (112.0, 0.1)])
-def test_the_sheared_sketch_has_the_posteriors_energy_and_its_own_gradient(circumference):
+def test_the_sheared_quadratic_has_the_posteriors_energy_and_its_own_gradient(circumference):
     problem, rng = logarithmic(4, 1e-3, circumference), np.random.default_rng(4)
     mode = mode_of(problem)
     points = np.array([scattered_start(problem.residual, mode, rng) for _ in range(8)])
-    sketch, bend = expand(problem.residual, mode)
-    shear = Shear(sketch, mode, bend)
+    quadratic, bend = expand(problem.residual, mode)
+    shear = Shear(quadratic, mode, bend)
     flat = shear.bent(points, -1)
 
     found, gradients = shear(flat)
 
-    assert sketch.follows(problem.residual, points)
-    assert not sketch.follows(problem.residual, mode + 5 * (points - mode))
-    assert np.median(np.abs(found - energies(problem, points))) < 1
+    assert quadratic.follows(problem.residual, points)
+    assert not quadratic.follows(problem.residual, mode + 5 * (points - mode))
+    assert np.median(np.abs(found - Exact(problem).energies(points))) < 1
     steps = 1e-4 * rng.standard_normal(points.shape)
     rise = (shear(flat + steps)[0] - shear(flat - steps)[0]) / 2
     assert np.vecdot(gradients, steps) == pytest.approx(rise, abs=1e-3)
@@ -179,9 +235,9 @@ def test_the_sheared_sketch_has_the_posteriors_energy_and_its_own_gradient(circu
 
 def test_the_shear_flattens_a_parabola_and_keeps_volume():
     problem, mode = banana(0.01), np.array([1.0, 0])
-    sketch, bend = expand(problem.residual, mode)
+    quadratic, bend = expand(problem.residual, mode)
     line = np.c_[np.ones(5), np.linspace(-1, 1, 5)]
-    bent = Shear(sketch, mode, bend).bent(line)
+    bent = Shear(quadratic, mode, bend).bent(line)
     assert bent[:, 0] + bent[:, 1] ** 2 / 2 == pytest.approx(1, abs=1e-3)
 
     problem = logarithmic(4, 1e-3)
@@ -256,4 +312,4 @@ def test_one_stray_chain_in_one_quantity_brings_a_warning(shift, scale):
 
 def test_chains_that_agree_but_are_short_bring_a_warning():
     (warning,) = advise(1.01, 150, 200, cheap=False)
-    assert "only 150" in warning and "reduced surrogate" in warning
+    assert "only 150" in warning and "on a surrogate" in warning

@@ -13,7 +13,7 @@ import numpy as np
 
 from polyeit.numerics.collocation.grid import MOST_DIRECTIONS
 from polyeit.numerics.collocation.logarithm import linearise_logarithm, square_root
-from polyeit.numerics.collocation.polynomial import Quadratic
+from polyeit.numerics.collocation.polynomial import Map, Pullback, Quadratic, with_pullback
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward.elements import Elements
 from polyeit.numerics.forward.resistance import mean_free_basis, pack
@@ -26,26 +26,34 @@ _PROBES, _LEFT_OUT = 8, 0.03
 
 @dataclass(frozen=True, eq=False)
 class ActiveSubspace:
-    """p(x) = linear x + second_order(projection x): linear, but quadratic in an active subspace.
+    """p(x) = constant + linear x + second_order(projection x): curved only in an active subspace.
 
     projection: (few, n), takes x to its coordinates in that subspace.
+    second_order: the terms of second and any higher order, in those coordinates.
     """
 
     linear: Array
     projection: Array
-    second_order: Quadratic
+    second_order: Map
+    constant: Array | float = 0.0
 
     @classmethod
     def of(cls, linear: Array, projection: Array, quadratic: Array) -> "ActiveSubspace":
         flat = np.zeros(quadratic.shape[:2])
-        return cls(linear, projection, Quadratic(flat[:, 0], flat, quadratic))
+        return cls(linear, projection, Quadratic(flat[:, 0], flat, np.ascontiguousarray(quadratic)))
 
     def values(self, points: Array) -> Array:
-        return points @ self.linear.T + self.second_order.values(points @ self.projection.T)
+        curved = self.second_order.values(points @ self.projection.T)
+        return self.constant + points @ self.linear.T + curved
 
     def linearise(self, x: Array) -> tuple[Array, Array]:
         value, slope = self.second_order.linearise(self.projection @ x)
-        return self.linear @ x + value, self.linear + slope @ self.projection
+        return self.constant + self.linear @ x + value, self.linear + slope @ self.projection
+
+    def with_pullback(self, points: Array) -> tuple[Array, Pullback]:
+        curved, pull = with_pullback(self.second_order, points @ self.projection.T)
+        values = self.constant + points @ self.linear.T + curved
+        return values, lambda weights: weights @ self.linear + pull(weights) @ self.projection
 
     def restrict(self, factor: Array) -> "ActiveSubspace":
         return replace(self, linear=self.linear @ factor, projection=self.projection @ factor)
@@ -71,6 +79,11 @@ class Contacts:
     def linearise(self, x: Array) -> tuple[Array, Array]:
         terms = self.resistances * np.exp(self.rates @ x)
         return terms.sum(axis=1), terms @ self.rates
+
+    def with_pullback(self, points: Array) -> tuple[Array, Pullback]:
+        growth = np.exp(points @ self.rates.T)
+        values = growth @ self.resistances.T
+        return values, lambda weights: (weights @ self.resistances * growth) @ self.rates
 
     def restrict(self, factor: Array) -> "Contacts":
         return replace(self, rates=self.rates @ factor)

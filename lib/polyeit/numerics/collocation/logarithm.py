@@ -5,7 +5,7 @@ If S⁻¹ R S⁻¹ = I + A₁ + A₂ + … in powers of y, then E = A₁ + A₂ 
 
 import numpy as np
 
-from polyeit.numerics.collocation.polynomial import PackedQuadratic, Quadratic
+from polyeit.numerics.collocation.polynomial import PackedQuadratic, Pullback, Quadratic
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward.resistance import pack, packing, unpack, unpacking
 
@@ -65,6 +65,21 @@ def linearise_exponential(root: Array, exponent: Array, jacobian: Array) -> tupl
     left, right = root @ vectors, inverse @ root
     derivative = _rescaled(jacobian, (inverse, vectors), exp_differences(values), (left, right))
     return pack(left * np.exp(values) @ right), derivative
+
+
+def exponential_with_pullback(root: Array, exponents: Array) -> tuple[Array, Pullback]:
+    """Packed S exp(E) S for packed E (count, entries), and the pullback to E.
+
+    The pullback takes the steps of `linearise_exponential` in reverse, on one matrix for each E.
+    """
+    values, vectors, inverse = _diagonalise(unpack(exponents))
+    left, right = root @ vectors, inverse @ root
+
+    def pull(weights: Array) -> Array:
+        turned = exp_differences(values) * (right @ unpack(weights) @ left)
+        return pack(vectors @ turned @ inverse)
+
+    return pack(left * np.exp(values)[..., None, :] @ right), pull
 
 
 def linearise_logarithm(root: Array, resistance: Array, jacobian: Array) -> tuple[Array, Array]:

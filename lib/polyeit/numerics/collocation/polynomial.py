@@ -18,6 +18,12 @@ from polyeit.numerics.common import Array
 _BATCH = 256
 """How many points the full polynomial takes at once, which bounds its memory."""
 
+Pullback = Callable[[Array], Array]
+"""Weights w (count, entries) ↦ the gradients (count, n) of w · value, each at its own point.
+
+That is w times the Jacobian, with no complex conjugate. It seldom needs the Jacobian itself.
+"""
+
 
 class Map(Protocol):
     """A smooth map from coordinates to a packed matrix."""
@@ -32,6 +38,23 @@ class Map(Protocol):
 class Polynomial(Map, Protocol):
     def restrict(self, factor: Array) -> "Quadratic":
         """The polynomial ξ ↦ p(factor ξ), for a factor (n, m)."""
+
+
+def restricted(function: Map, factor: Array) -> Map:
+    """ξ ↦ function(factor ξ), by the map's own `restrict` if it has one."""
+    own = getattr(function, "restrict", None)
+    return own(factor) if own else Composed(function, factor)
+
+
+def with_pullback(function: Map, points: Array) -> tuple[Array, Pullback]:
+    """The values (count, entries) at points (count, n), and the pullback there.
+
+    A map that can do without its Jacobians says how, in a method of this name.
+    """
+    if own := getattr(function, "with_pullback", None):
+        return own(points)
+    values, jacobians = map(np.array, zip(*map(function.linearise, points), strict=True))
+    return values, lambda weights: np.matvec(jacobians.mT, weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +80,20 @@ class Quadratic:
         secant = self.linear + second_order
         return self.constant + secant @ x, secant + second_order
 
+    def with_pullback(self, points: Array) -> tuple[Array, Pullback]:
+        # Half the Jacobians (count, entries, n) of the second-order term serve both directions.
+        halves = _by_parts(lambda part: part @ self._by_coordinate, points)
+        halves = halves.reshape(len(points), *self.linear.shape)
+
+        def pull(weights: Array) -> Array:
+            return weights @ self.linear + 2 * np.matvec(halves.mT, _single(weights))
+
+        return self.constant + points @ self.linear.T + np.matvec(halves, _single(points)), pull
+
     def restrict(self, factor: Array) -> "Quadratic":
         halfway = _by_parts(self.quadratic.reshape(-1, len(factor)).__matmul__, factor)
         quadratic = _single(factor).T @ halfway.reshape(*self.linear.shape, factor.shape[1])
         return Quadratic(self.constant, self.linear @ factor, quadratic)
-
-    def tilted(self, constant: Array, linear: Array) -> "Quadratic":
-        """This polynomial plus constant + linear x."""
-        moved = Quadratic(self.constant + constant, self.linear + linear, self.quadratic)
-        # Laying the tensor out anew would cost as much as ten evaluations.
-        vars(moved)["_by_coordinate"] = self._by_coordinate
-        return moved
 
     @cached_property
     def _by_coordinate(self) -> Array:
@@ -137,6 +163,10 @@ class Composed:
         value, jacobian = self.inner.linearise(self.factor @ x)
         return value, jacobian @ self.factor
 
+    def with_pullback(self, points: Array) -> tuple[Array, Pullback]:
+        values, pull = with_pullback(self.inner, points @ self.factor.T)
+        return values, lambda weights: pull(weights) @ self.factor
+
 
 @dataclass(frozen=True, eq=False)
 class Tilted:
@@ -152,6 +182,11 @@ class Tilted:
     def linearise(self, x: Array) -> tuple[Array, Array]:
         value, jacobian = self.inner.linearise(x)
         return value + self.constant + self.linear @ x, jacobian + self.linear
+
+    def with_pullback(self, points: Array) -> tuple[Array, Pullback]:
+        values, pull = with_pullback(self.inner, points)
+        values = values + self.constant + points @ self.linear.T
+        return values, lambda weights: pull(weights) + weights @ self.linear
 
 
 def _single(values: Array) -> Array:

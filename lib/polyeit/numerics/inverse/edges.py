@@ -1,7 +1,6 @@
 """Refit a smooth estimate under a prior with edges, and say how sure each cell is."""
 
 from dataclasses import replace
-from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -13,11 +12,11 @@ from polyeit.numerics.inverse.estimate import Estimate, Labels
 from polyeit.numerics.inverse.evidence import Evidence
 from polyeit.numerics.inverse.fit import Fit
 from polyeit.numerics.inverse.imager import GEOMETRY, Imager
+from polyeit.numerics.inverse.models import FitModel
 from polyeit.numerics.inverse.posterior.widening import widening
 from polyeit.numerics.inverse.priors.blocks import Block, Prior
 from polyeit.numerics.inverse.priors.sharp import LevelSet
 from polyeit.numerics.inverse.priors.tv import FAINTEST, Regions
-from polyeit.numerics.inverse.problem import Cached, Restricted
 
 # On a steep edge Laplace's tangent overshoots the values to either side. So a cell's standard
 # deviation is at most this share of the image's range, as chosen on simulated discs.
@@ -61,11 +60,8 @@ def with_edges(imager: Imager, smooth: Estimate, reference: Estimate | None) -> 
     blocks: dict[str, Block] = {"cells": edges}
     blocks |= {name: block for name, block in earlier.blocks.items() if name != "cells"}
     prior = Prior(centre, blocks)
-    elements = Restricted(
-        partial(imager.elements.linearise, geometry=bool(earlier.blocks.keys() & set(GEOMETRY))),
-        imager.elements.resistance,
-    )
-    model = Cached(Restricted.of(elements, widened(imager.conductance_factor)))
+    elements = FitModel.on_elements(imager.elements, bool(earlier.blocks.keys() & set(GEOMETRY)))
+    model = elements.along(widened(imager.conductance_factor))
     # The mesh's error is taken where it is known: at the reference, or else at the smooth fit.
     known = reference or smooth
     offset = known.resistance - imager.on_elements(False).resistance(known.fit.xi)

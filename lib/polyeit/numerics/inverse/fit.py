@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from polyeit.numerics.common import Array
-from polyeit.numerics.forward.resistance import ForwardModel
 from polyeit.numerics.inverse.evidence import Evidence, Marginal, lower_product
 from polyeit.numerics.inverse.least_squares import Minimum, minimise
 from polyeit.numerics.inverse.model_error import ModelError
+from polyeit.numerics.inverse.models import FitModel
 from polyeit.numerics.inverse.priors.blocks import Prior
 from polyeit.numerics.inverse.problem import Problem
 
@@ -35,7 +35,7 @@ class Fit:
     evaluations: int = 0
     converged: bool = False
     exact: Array | None = None
-    model: ForwardModel | None = None
+    model: FitModel | None = None
     minimum: Minimum | None = None
 
     def marginal(self, problem: Problem) -> Marginal:

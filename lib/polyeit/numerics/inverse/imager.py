@@ -1,7 +1,7 @@
 """From a frame's readings to an estimate, on a surrogate or on finite elements."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
@@ -10,19 +10,19 @@ from scipy.linalg import null_space
 from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.forward.elements import Elements, finite_elements
-from polyeit.numerics.forward.resistance import ForwardModel, reading_matrix
+from polyeit.numerics.forward.resistance import reading_matrix
 from polyeit.numerics.geometry.domain import Domain
-from polyeit.numerics.inverse.anchor import anchored
 from polyeit.numerics.inverse.estimate import Estimate
 from polyeit.numerics.inverse.evidence import Scales
 from polyeit.numerics.inverse.faults import fit_device
 from polyeit.numerics.inverse.fit import Fit, Fitter
 from polyeit.numerics.inverse.model_error import ModelError
+from polyeit.numerics.inverse.models import FitModel, SurrogateModel
 from polyeit.numerics.inverse.options import FitOptions, NoiseOptions, PriorOptions
 from polyeit.numerics.inverse.priors.blocks import Block, Independent, Prior
 from polyeit.numerics.inverse.priors.gaussian import contact_shift, prior_columns
 from polyeit.numerics.inverse.priors.smooth import Field
-from polyeit.numerics.inverse.problem import Cached, Problem, Restricted, Tape
+from polyeit.numerics.inverse.problem import Problem, Tape
 from polyeit.numerics.inverse.readings import Readings, level
 from polyeit.numerics.measurement.recording import Measurement
 
@@ -101,7 +101,7 @@ class Imager:
         return replace(estimate, device_phase=phase)
 
     def fitter(
-        self, readings: Readings, model: ForwardModel, factor: Array, prior: Prior, level: complex
+        self, readings: Readings, model: FitModel, factor: Array, prior: Prior, level: complex
     ) -> Fitter:
         likelihood, learns = readings.likelihood, self.prior_options.learns
         # The model sees a body that conducts `level` times worse than the real one.
@@ -169,12 +169,9 @@ class Imager:
         """What `model` would give if it had the fine mesh's accuracy."""
         return self.elements.fine_resistance(self.conductance_factor @ xi)
 
-    def on_elements(self, geometry: bool) -> ForwardModel:
+    def on_elements(self, geometry: bool) -> FitModel:
         """ξ ↦ R on finite elements. Without `geometry` the Jacobian is zero there, and cheaper."""
-        model = Restricted(
-            partial(self.elements.linearise, geometry=geometry), self.elements.resistance
-        )
-        return Restricted.of(model, self.conductance_factor)
+        return FitModel.on_elements(self.elements, geometry).along(self.conductance_factor)
 
     def _level(self, readings: Readings, resistance: Array) -> complex:
         """The factor on σ that brings a body with this R nearest the readings, if it is free."""
@@ -207,24 +204,24 @@ class Imager:
         if better := self._with_fine_slope(fit.xi):
             exact = better.linearise(fit.xi)[0]
             return replace(fit, offset=0 * exact, exact=exact, model=better, minimum=None)
-        model, exact = self.model.model, self.exact(fit.xi)
+        exact = self.exact(fit.xi)
         # Recompute the Jacobian only if ξ has moved by more than half a prior standard deviation.
-        if isinstance(model, Expansion) and moved > 0.5:
+        if self.surrogate and moved > 0.5:
             slope = self.on_elements(geometry=True).linearise(fit.xi)[1]
-            better = Cached(anchored(model, fit.xi, exact, slope))
+            better = self.model.anchored(fit.xi, exact, slope)
             return replace(fit, offset=0 * exact, exact=exact, model=better, minimum=None)
         offset = exact - (fit.model or self.model).resistance(fit.xi)
         return replace(fit, offset=offset, exact=exact)
 
-    def _with_fine_slope(self, xi: Array) -> Cached | None:
+    def _with_fine_slope(self, xi: Array) -> FitModel | None:
         """The model made exact at ξ in slope too, for elements that may be far too coarse."""
         if not (fine := getattr(self.elements, "fine_linearise", None)):
             return None
-        exact = Restricted.of(Restricted(fine), self.conductance_factor).linearise(xi)
-        return Cached(anchored(self.model, xi, *exact))
+        exact = FitModel(fine).along(self.conductance_factor).linearise(xi)
+        return self.model.anchored(xi, *exact)
 
     @cached_property
-    def _first_model(self) -> Cached | None:
+    def _first_model(self) -> FitModel | None:
         zero = np.zeros(self.factor.shape[1])
         return self._with_fine_slope(zero) if self.options.corrections else None
 
@@ -304,11 +301,11 @@ class Imager:
         return rate * (np.abs(rate) > 1e-9)
 
     @cached_property
-    def model(self) -> Cached:
+    def model(self) -> FitModel:
         """ξ ↦ R."""
         if self.surrogate:
-            return Cached(self.surrogate.along(self.conductance_factor))
-        return Cached(self.on_elements(geometry=bool(self.moves_geometry.any())))
+            return SurrogateModel(self.surrogate.along(self.conductance_factor))
+        return self.on_elements(geometry=bool(self.moves_geometry.any()))
 
     @cached_property
     def elements(self) -> Elements:

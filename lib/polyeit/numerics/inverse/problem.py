@@ -1,17 +1,15 @@
 """The posterior as a least-squares problem in coordinates that the prior makes standard normal."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.common import Array
-from polyeit.numerics.forward.resistance import ForwardModel, Linearisation
 from polyeit.numerics.geometry.body import InvalidGeometry
 from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.inverse.evidence import inverse_root
+from polyeit.numerics.inverse.models import FitModel
 from polyeit.numerics.inverse.priors.blocks import Prior
 
 Rows = Callable[[Array], tuple[Array, Array]]
@@ -46,7 +44,7 @@ class Problem:
     """
 
     setup: Domain
-    model: ForwardModel
+    model: FitModel
     factor: Array
     prior: Prior
     weights: Array
@@ -56,17 +54,6 @@ class Problem:
     def admits(self, xi: Array) -> Array:
         """Whether each ξ (..., n) is a well-formed body."""
         return self.setup.admits(xi @ self.factor[self.setup.materials :].real.T)
-
-    def resistances(self, xi: Array) -> Array:
-        """The model's packed R at a batch of ξ (count, n); NaN where there is no body."""
-        model = self.model.model if isinstance(self.model, Cached) else self.model
-        found = np.full((len(xi), self.weights.shape[1]), np.nan, self.factor.dtype)
-        inside = np.flatnonzero(self.admits(xi))
-        # A surrogate reads its tensor once for a whole batch.
-        for some in [inside] if isinstance(model, Expansion) else inside:
-            with suppress(InvalidGeometry, np.linalg.LinAlgError):
-                found[some] = model.resistance(xi[some])
-        return found
 
     def residual(self, x: Array) -> tuple[Array, Array]:
         """All the rows of the cost but x's own, and their Jacobian. The readings' come first."""
@@ -98,48 +85,3 @@ class Problem:
         """S (n, free), such that S Sᵀ is the Laplace covariance of ξ, for that Jacobian."""
         root = inverse_root(jacobian.T @ jacobian + np.eye(self.prior.size))
         return (self.prior.coordinates(root) - self.prior.centre).T
-
-
-@dataclass(frozen=True, eq=False)
-class Restricted:
-    """A forward model made of functions, such as another model's seen in ξ, where y = factor ξ."""
-
-    both: Linearisation
-    value: Callable[[Array], Array] | None = None
-
-    @classmethod
-    def of(cls, model: ForwardModel, factor: Array) -> "Restricted":
-        def linearise(xi: Array) -> tuple[Array, Array]:
-            value, jacobian = model.linearise(factor @ xi)
-            return value, jacobian @ factor
-
-        return cls(linearise, lambda xi: model.resistance(factor @ xi))
-
-    def resistance(self, y: Array) -> Array:
-        return self.value(y) if self.value else self.both(y)[0]
-
-    def linearise(self, y: Array) -> tuple[Array, Array]:
-        return self.both(y)
-
-
-class Cached:
-    """A forward model that keeps its linearisation where fits start: at 0 and at the last point."""
-
-    def __init__(self, model: ForwardModel) -> None:
-        self.model = model
-        self._known: dict[bool, tuple[Array, tuple[Array, Array]]] = {}
-
-    def resistance(self, y: Array) -> Array:
-        found = self._recall(y)
-        return found[0] if found else self.model.resistance(y)
-
-    def linearise(self, y: Array) -> tuple[Array, Array]:
-        if not (found := self._recall(y)):
-            found = self.model.linearise(y)
-            self._known[bool(y.any())] = y.copy(), found
-        return found
-
-    def _recall(self, y: Array) -> tuple[Array, Array] | None:
-        point, found = self._known.get(bool(y.any()), (np.empty(0), None))
-        # Whitening a point and taking it back moves it by rounding.
-        return found if point.shape == y.shape and np.abs(y - point).max() < 1e-9 else None

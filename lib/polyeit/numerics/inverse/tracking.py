@@ -12,12 +12,12 @@ from time import perf_counter
 import numpy as np
 
 from polyeit.numerics.common import Array, Finding
-from polyeit.numerics.inverse.anchor import anchored
 from polyeit.numerics.inverse.estimate import Estimate
 from polyeit.numerics.inverse.evidence import inverse_root
 from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.models import FitModel
 from polyeit.numerics.inverse.priors.blocks import Prior
-from polyeit.numerics.inverse.problem import Cached, Problem, as_real
+from polyeit.numerics.inverse.problem import Problem, as_real
 from polyeit.numerics.inverse.readings import Readings, sizes
 
 # How far a tangent holds, in ln σ or ln z. It is a 4-norm, in which a change of 0.28 in a thirtieth
@@ -28,19 +28,12 @@ _REACH = 0.12
 _SUITS = 2.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Tangent:
+class _Tangent(FitModel):
     """The forward model as linearised at ξ."""
 
-    xi: Array
-    value: Array
-    slope: Array
-
-    def resistance(self, y: Array) -> Array:
-        return self.value + self.slope @ (y - self.xi)
-
-    def linearise(self, y: Array) -> tuple[Array, Array]:
-        return self.resistance(y), self.slope
+    def __init__(self, xi: Array, value: Array, slope: Array) -> None:
+        super().__init__(lambda at: (value + slope @ (at - xi), slope))
+        self.xi, self.slope = xi, slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +111,7 @@ class Tracker:
         if imager.leaves_surrogate(first.fit.xi):
             self._leave_surrogate()
         elif not (self._drifts or imager.surrogate):
-            self._model = Cached(imager.on_elements(geometry=False))
+            self._model = imager.on_elements(geometry=False)
         # A point holds about ten matrices of this size, and all of them at most 400 MB.
         room = 5_000_000 // (len(first.fit.xi) + len(first.resistance)) ** 2
         self._points: deque[_Point] = deque(maxlen=int(np.clip(room, 4, 64)))
@@ -186,7 +179,7 @@ class Tracker:
         """Go on with finite elements, made to agree with the model so far at the first frame."""
         elements, xi = self._imager.on_elements(self._drifts), self._first.fit.xi
         slope = elements.linearise(xi)[1]
-        self._model = Cached(anchored(elements, xi, self._model.resistance(xi), slope))
+        self._model = elements.anchored(xi, self._model.resistance(xi), slope)
         self._on_surrogate = False
 
     def _like(self, voltages: Array) -> list[_Point]:

@@ -10,26 +10,32 @@ from polyeit.numerics.common import Array, InputError, Report
 from polyeit.numerics.geometry.body import InvalidGeometry
 from polyeit.numerics.inverse.estimate import Estimate
 from polyeit.numerics.inverse.posterior.convergence import diagnose
-from polyeit.numerics.inverse.posterior.density import Exact, Shear, energies, expand
+from polyeit.numerics.inverse.posterior.curvature import QuadraticResidual, Shear, expand
+from polyeit.numerics.inverse.posterior.density import Exact
 from polyeit.numerics.inverse.posterior.error_bars import quantities
 from polyeit.numerics.inverse.posterior.hamiltonian import Sampler, scattered_start
-from polyeit.numerics.inverse.problem import Problem
 
 R_HAT_LIMIT, ENOUGH_SAMPLES = 1.05, 400
 """Chains pass if every free quantity has a lower R-hat and at least this effective size."""
 
 # Shorter chains show no autocorrelation, so even stuck ones would seem to mix.
 _LEAST_DRAWS = 12
-# Round figures, which bear only on speed: draws that need no thinning, and a pilot's transitions.
+# These two are round figures, which bear only on speed. A chain of this many draws needs no
+# thinning, and the pilot run makes this many transitions.
 _LONG_CHAIN, _PILOT = 250, 16
 _MOST_ROUNDS = 5  # on the paper study's pear, half of all seeds need more than one
+# The standard deviation by which a guide's energy may err. An error of 1 has half of all paths
+# refused, and on KIT4 the exact gradient costs only two or three times as much as a quadratic's.
+_ENERGY_ERROR = 1.0
 
 
 @dataclass(frozen=True)
 class _Effort:
-    """warm_up: the least and most transitions of a chain. steps: the most in a transition.
+    """How much work the sampler does, which depends on what a gradient costs.
 
-    thinning: transitions to a draw, where a chain is short enough for R-hat to fail by chance.
+    warm_up: the least and the most transitions that a chain spends on tuning.
+    steps: the most leapfrog steps in one transition.
+    thinning: the transitions for each draw, if chains are so short that R-hat may fail by chance.
     """
 
     chains: int
@@ -67,9 +73,11 @@ def sample(
         raise InputError(f"The number of samples must be at least 1, not {count}.")
     began, problem = perf_counter(), estimate.problem
     residual, mode = problem.residual, problem.prior.whiten(estimate.fit.xi)
-    sketch, bend = expand(residual, mode)
+    exact, (quadratic, bend) = Exact(problem), expand(residual, mode)
     starts = [scattered_start(residual, mode, rng) for _ in range(_COSTLY.chains)]
-    cheap = sketch.follows(residual, np.array(starts))
+    follows = quadratic.follows(residual, np.array(starts))
+    # With too many coordinates for a shear, paths are long, and costly even on a surrogate.
+    cheap = follows or (problem.model.batched and quadratic.is_curved)
     effort = _CHEAP if cheap else _COSTLY
     draws = max(-(-count // effort.chains), _LEAST_DRAWS)
     warm_up = int(np.clip(draws // 8, *effort.warm_up))
@@ -78,22 +86,21 @@ def sample(
     rounds = _MOST_ROUNDS if cheap and kept >= 2 * ENOUGH_SAMPLES else 1
 
     starts += [scattered_start(residual, mode, rng) for _ in range(len(starts), effort.chains)]
+    shear, points = Shear(quadratic if follows else exact, mode, bend), np.array(starts)
     if cheap:
-        shear, sampler = _recentred(problem, Shear(sketch, mode, bend), np.array(starts), rng)
-    else:
-        shear = Shear(Exact(residual), mode, bend)
-        sampler = Sampler(None, shear, mode, shear.bent(np.array(starts), -1), effort.steps)
+        shear, points = _recentred(exact, shear, points, rng)
+    sampler = _sampler(exact, shear, points, effort)
     for step in range(warm_up):
         sampler.warm_up(rng)
         report(step / (warm_up + draws * thinning))
-    moved, points = [], []
+    moved, visited = [], []
     # A chain can linger in a tail. Then all run on, and the draws are spread over the whole.
     for done in range(1, rounds + 1):
         for _ in range(draws):
             moved += [sampler.advance(rng) for _ in range(thinning)]
-            points.append(shear.bent(sampler.points))
+            visited.append(shear.bent(sampler.points))
             report((warm_up + len(moved)) / (warm_up + done * draws * thinning))
-        xi = problem.prior.coordinates(np.stack(points[done - 1 :: done], axis=1))
+        xi = problem.prior.coordinates(np.stack(visited[done - 1 :: done], axis=1))
         r_hat, ess = diagnose(free_quantities(estimate, xi))
         if not (warnings := advise(r_hat, ess, kept, cheap)):
             break
@@ -101,26 +108,42 @@ def sample(
     return Chains(xi, r_hat, ess, float(np.mean(moved)), perf_counter() - began, warnings)
 
 
+def _sampler(exact: Exact, shear: Shear, points: Array, effort: _Effort) -> Sampler:
+    """Chains that start at these x, and move in the shear's coordinates."""
+
+    def energy(flat: Array) -> Array:
+        return exact.energies(shear.bent(flat))
+
+    check = None if shear.guide is exact else energy
+    return Sampler(check, shear, shear.centre, shear.bent(points, -1), effort.steps)
+
+
 def _recentred(
-    problem: Problem, shear: Shear, starts: Array, rng: np.random.Generator
-) -> tuple[Shear, Sampler]:
-    """Expand again about the mean of a short run. The peak can lie far to one side of the bulk."""
+    exact: Exact, shear: Shear, starts: Array, rng: np.random.Generator
+) -> tuple[Shear, Array]:
+    """A shear about the mean of a short pilot run, and the x at which that run ended.
 
-    def sampler_on(shear: Shear, points: Array) -> Sampler:
-        def energy(flat: Array) -> Array:
-            return energies(problem, shear.bent(flat))
-
-        return Sampler(energy, shear, shear.centre, shear.bent(points, -1), _CHEAP.steps)
-
-    pilot, visited = sampler_on(shear, starts), []
+    The mode, about which the first shear was made, can lie far to one side of the bulk.
+    """
+    problem, pilot, visited = exact.problem, _sampler(exact, shear, starts, _CHEAP), []
     for _ in range(_PILOT):
         pilot.warm_up(rng)
         visited.append(shear.bent(pilot.points))
+    typical, ends = np.vstack(visited[_PILOT // 4 :]), visited[-1]
     with suppress(InvalidGeometry):
-        sketch, bend = expand(problem.residual, np.mean(visited[_PILOT // 4 :], axis=(0, 1)))
-        if sketch.follows(problem.residual, visited[-1]):
-            shear = Shear(sketch, sketch.centre, bend)
-    return shear, sampler_on(shear, visited[-1])
+        quadratic, bend = expand(problem.residual, typical.mean(axis=0))
+        if problem.model.batched:
+            guide = quadratic if _energy_error(quadratic, exact, typical) < _ENERGY_ERROR else exact
+            shear = Shear(guide, quadratic.centre, bend)
+        elif quadratic.follows(problem.residual, ends):
+            shear = Shear(quadratic, quadratic.centre, bend)
+    return shear, ends
+
+
+def _energy_error(quadratic: QuadraticResidual, exact: Exact, points: Array) -> float:
+    """The standard deviation of the difference of their energies, robust to a few far points."""
+    errors = quadratic(points)[0] - exact.energies(points)
+    return float(np.median(np.abs(errors - np.median(errors))) / 0.6745)
 
 
 def free_quantities(estimate: Estimate, xi: Array) -> Array:
@@ -135,7 +158,7 @@ def advise(r_hat: float, ess: float, kept: int, cheap: bool) -> list[str]:
         return []
     remedy = f"Try --samples {max(2000, 4 * kept)}"
     if not cheap:
-        remedy += ", on a reduced surrogate with the smooth prior, where draws cost far less"
+        remedy += ", on a surrogate with the smooth prior, where draws cost far less"
     if r_hat < R_HAT_LIMIT:
         return [
             f"The {kept} draws are worth only {ess:.0f} independent ones in the worst quantity "
