@@ -19,7 +19,7 @@ ERRORS = ("mesh", "noise", "proportional", "offset", "saturation")
 REPLACEMENTS: dict[str, tuple[str, Callable | float]] = {
     "gains": ("readings.gain_effects", lambda *_: []),
     "heavy-tails": ("evidence._FREEDOM", 1e9),
-    "contact-start": ("imager.Imager._start", lambda self, _: np.zeros(self.factor.shape[1])),
+    "contact-start": ("imager.Imager._start", lambda self, _: np.zeros(self.unknowns.size)),
     "caution": ("priors.sharp.LevelSet.caution", 1.0),
     "widening": ("images.widening", lambda _, logs: 0 * logs),
 }

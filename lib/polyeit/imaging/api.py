@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from polyeit.imaging.choices import COMPLEX, Choice, Reconsidered
@@ -21,6 +22,7 @@ from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.settings.loader import Overrides, load_settings
 from polyeit.imaging.summary import provenance
 from polyeit.numerics.common import ImpossibleGeometry, InputError, WrongElectrodeCount
+from polyeit.numerics.inverse.priors.given import checked_factor
 from polyeit.numerics.measurement.recording import Measurement, Recording
 
 
@@ -44,6 +46,7 @@ def reconstruct(
     overrides: Overrides = (),
     surrogate: str | Path | None = None,
     reference: Data | None = None,
+    prior_factor: ArrayLike | None = None,
     samples: int = 0,
     out: str | Path | None = None,
 ) -> xr.Dataset:
@@ -52,11 +55,16 @@ def reconstruct(
     params: a settings file or the name of a bundled one. overrides: {"electrodes.width": 2.5}.
     surrogate: a study's surrogate.zarr; without one, the fit uses finite elements.
     reference: calibrates the device and the geometry, and adds the change from it.
+    prior_factor: a matrix L (size, n) for a fixed Gaussian prior y = L x, for `Model`'s y.
     samples: draws from the posterior. out: a folder for the tables, the store and the report.
     Raises InputError for a fault in the data or the settings.
     """
     loaded = Reconstructor(
-        params=params, overrides=overrides, surrogate=surrogate, reference=reference
+        params=params,
+        overrides=overrides,
+        surrogate=surrogate,
+        reference=reference,
+        prior_factor=prior_factor,
     )
     return loaded(data, samples=samples, out=out)
 
@@ -71,7 +79,9 @@ class Reconstructor:
         overrides: Overrides = (),
         surrogate: str | Path | Surrogate | None = None,
         reference: Data | None = None,
+        prior_factor: ArrayLike | None = None,
     ) -> None:
+        self._prior_factor = None if prior_factor is None else checked_factor(prior_factor)
         with progress(description="Loading"):
             self.settings, self._surrogate = settings_and_surrogate(params, overrides, surrogate)
             self._reference = None if reference is None else self._read(reference)
@@ -139,7 +149,7 @@ class Reconstructor:
             if phases and not asked:
                 choices[COMPLEX] = Choice(True, None, changes_default=True)
             self._pipelines[key] = Pipeline(
-                self.settings, electrodes, self._surrogate, reference, choices
+                self.settings, electrodes, self._surrogate, reference, choices, self._prior_factor
             )
         return self._pipelines[key]
 

@@ -8,13 +8,16 @@ import numpy as np
 from polyeit.imaging.offline.loading import Surrogate, load_surrogate
 from polyeit.imaging.settings.keys import Settings
 from polyeit.numerics.collocation.expansion import Expansion
+from polyeit.numerics.common import Array
 from polyeit.numerics.inverse.imager import Imager
 from polyeit.numerics.inverse.priors.gaussian import prior_factor, reduced_basis
 
 _TAPE_TOLERANCE = 0.005  # of the circumference
 
 
-def imager_for(settings: Settings, surrogate: Surrogate | None = None) -> Imager:
+def imager_for(
+    settings: Settings, surrogate: Surrogate | None = None, factor: Array | None = None
+) -> Imager:
     tape, tolerance = settings.boundary.circumference, settings.boundary.circumference_tolerance
     ranged = "conductivity.range" in settings.stated
     return Imager(
@@ -27,6 +30,7 @@ def imager_for(settings: Settings, surrogate: Surrogate | None = None) -> Imager
         cast(Expansion, surrogate),
         bool(settings.conductivity.complex),
         settings.conductivity.range if ranged else Imager.plausible_conductivity,
+        factor,
     )
 
 

@@ -21,7 +21,7 @@ from polyeit.imaging.offline.loading import Surrogate
 from polyeit.imaging.progress import progress
 from polyeit.imaging.settings.keys import MOST_SAMPLES, Settings
 from polyeit.imaging.summary import figures, provenance
-from polyeit.numerics.common import Finding, InputError, jsonable
+from polyeit.numerics.common import Array, Finding, InputError, jsonable
 from polyeit.numerics.geometry.body import Frame
 from polyeit.numerics.inverse.estimate import Estimate
 from polyeit.numerics.inverse.imager import BODILY_PHASES, Imager
@@ -48,6 +48,7 @@ class Pipeline:
 
     reference: a recording whose mean frame calibrates the others.
     choices: what the readings have decided of the settings that were not given.
+    prior_factor: of a fixed Gaussian prior that replaces the settings' own.
     """
 
     given: Settings
@@ -55,6 +56,7 @@ class Pipeline:
     surrogate: Surrogate | None = None
     reference: Recording | None = None
     choices: Choices = field(default_factory=dict)
+    prior_factor: Array | None = None
     _calibration: Calibration | None = None
     _revised: dict[str, "Pipeline"] = field(default_factory=dict)
 
@@ -67,12 +69,18 @@ class Pipeline:
     @cached_property
     def imager(self) -> Imager:
         suits = self.surrogate and self.surrogate.setup == self.settings.setup
-        return imager_for(self.settings, self.surrogate if suits else None)
+        return imager_for(self.settings, self.surrogate if suits else None, self.prior_factor)
 
     def revised(self, choices: Choices) -> "Pipeline":
         """The pipeline under these choices. Its model is kept for later inputs that make them."""
         key = str({name: c.value for name, c in choices.items() if c.changes_default})
-        fresh = Pipeline(self.given, self.electrodes, self.surrogate, self.reference)
+        fresh = Pipeline(
+            self.given,
+            self.electrodes,
+            self.surrogate,
+            self.reference,
+            prior_factor=self.prior_factor,
+        )
         found = self._revised.setdefault(key, fresh)
         found.choices = choices
         if self._calibration and found.settings.setup == self.settings.setup:
@@ -152,6 +160,8 @@ class Pipeline:
         yield from self.settings.notes
         if self.surrogate and not self.imager.surrogate:
             yield "The surrogate is of another body than this one, so finite elements are used."
+        if self.prior_factor is not None:
+            yield "The prior is the given prior_factor, and not the one that the settings describe."
         if self.imager.phases:
             yield (
                 "Readings do not tell a device's phase from the body's. A median phase of "

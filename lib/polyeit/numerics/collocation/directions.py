@@ -8,6 +8,7 @@ direction. Every node gives its Jacobian, so the mixed terms need no nodes of th
 """
 
 from dataclasses import dataclass, replace
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
@@ -23,9 +24,11 @@ from polyeit.numerics.geometry.domain import Domain
 # Keeping all of them took at most 0.04% off the error of R.
 _PROBES, _LEFT_OUT = 8, 0.03
 
+_Curved = TypeVar("_Curved", bound=Map)
+
 
 @dataclass(frozen=True, eq=False)
-class ActiveSubspace:
+class ActiveSubspace(Generic[_Curved]):
     """p(x) = constant + linear x + second_order(projection x): curved only in an active subspace.
 
     projection: (few, n), takes x to its coordinates in that subspace.
@@ -34,13 +37,14 @@ class ActiveSubspace:
 
     linear: Array
     projection: Array
-    second_order: Map
+    second_order: _Curved
     constant: Array | float = 0.0
 
-    @classmethod
-    def of(cls, linear: Array, projection: Array, quadratic: Array) -> "ActiveSubspace":
+    @staticmethod
+    def of(linear: Array, projection: Array, quadratic: Array) -> "ActiveSubspace[Quadratic]":
         flat = np.zeros(quadratic.shape[:2])
-        return cls(linear, projection, Quadratic(flat[:, 0], flat, np.ascontiguousarray(quadratic)))
+        curved = Quadratic(flat[:, 0], flat, np.ascontiguousarray(quadratic))
+        return ActiveSubspace(linear, projection, curved)
 
     def values(self, points: Array) -> Array:
         curved = self.second_order.values(points @ self.projection.T)
@@ -55,7 +59,7 @@ class ActiveSubspace:
         values = self.constant + points @ self.linear.T + curved
         return values, lambda weights: weights @ self.linear + pull(weights) @ self.projection
 
-    def restrict(self, factor: Array) -> "ActiveSubspace":
+    def restrict(self, factor: Array) -> Self:
         return replace(self, linear=self.linear @ factor, projection=self.projection @ factor)
 
 

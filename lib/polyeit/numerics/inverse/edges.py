@@ -11,8 +11,9 @@ from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.inverse.estimate import Estimate, Labels
 from polyeit.numerics.inverse.evidence import Evidence
 from polyeit.numerics.inverse.fit import Fit
-from polyeit.numerics.inverse.imager import GEOMETRY, Imager
+from polyeit.numerics.inverse.imager import Imager
 from polyeit.numerics.inverse.models import FitModel
+from polyeit.numerics.inverse.parametrisation import GEOMETRY
 from polyeit.numerics.inverse.posterior.widening import widening
 from polyeit.numerics.inverse.priors.blocks import Block, Prior
 from polyeit.numerics.inverse.priors.sharp import LevelSet
@@ -33,20 +34,21 @@ def with_edges(imager: Imager, smooth: Estimate, reference: Estimate | None) -> 
     cells, log_range = setup.groups["conductivity"], setup.scales[0]
     if not log_range:
         raise InputError("a prior with edges needs a conductivity.range with two different ends")
+    modes = imager.unknowns.spans["cells"]
     xi, background = smooth.fit.xi.copy(), np.zeros(cells.stop)
-    xi[imager.spans["cells"]] = 0
+    xi[modes] = 0
     if reference:
         background = imager.factor[cells] @ reference.fit.xi
         background -= np.median(background)
     image = log_range * (imager.factor[cells] @ (smooth.fit.xi - xi) - background)
     earlier = smooth.fit.prior
     centre = np.r_[earlier.centre, log_range * background + np.median(image)]
-    centre[imager.spans["cells"]] = 0
+    centre[modes] = 0
     image -= np.median(image)
 
     def widened(factor: Array) -> sparse.csr_array:
         smooth_part = factor.copy()
-        smooth_part[:, imager.spans["cells"]] = 0
+        smooth_part[:, modes] = 0
         return sparse.hstack(
             [smooth_part, sparse.eye_array(setup.size, cells.stop) / log_range], "csr"
         )

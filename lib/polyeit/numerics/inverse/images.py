@@ -96,7 +96,8 @@ def images(
     inherited = np.zeros((setup.size, 0))
     if base:
         # What the reference's fit took as given is as uncertain as the prior has it.
-        held = (span for name, span in imager.spans.items() if name not in base.fit.prior.blocks)
+        spans = imager.unknowns.spans
+        held = (span for name, span in spans.items() if name not in base.fit.prior.blocks)
         inherited = np.hstack([laplace(base), *(imager.factor[:, span] for span in held)])
     shared: WeakKeyDictionary[Estimate, tuple[Uncertainty, dict, list[Finding]]]
     shared, first = WeakKeyDictionary(), None
@@ -141,7 +142,7 @@ def _uncertainty(
         bars.std["phase"] = np.hypot(bars.std["phase"], BODILY_PHASES[1] / np.sqrt(3))
 
     def widened(logs: Array) -> Array:
-        return widening(setup, logs.real) * imager.prior_options.learns
+        return widening(setup, logs.real) * imager.unknowns.learns
 
     change = setup.scales[0] * np.linalg.norm(own[setup.groups["conductivity"]].real, axis=1)
     if base:

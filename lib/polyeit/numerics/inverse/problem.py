@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyeit.numerics.common import Array
+from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.geometry.body import InvalidGeometry
 from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.inverse.evidence import inverse_root
@@ -50,6 +50,13 @@ class Problem:
     weights: Array
     target: Array
     extras: tuple[Rows, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.prior.size:
+            raise InputError(
+                "the prior lets only the geometry vary, and a series or a reference holds that; "
+                "let the conductivity vary too"
+            )
 
     def admits(self, xi: Array) -> Array:
         """Whether each ξ (..., n) is a well-formed body."""

@@ -9,8 +9,9 @@ import numpy as np
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.inverse.estimate import Estimate
 from polyeit.numerics.inverse.evidence import Scales
-from polyeit.numerics.inverse.imager import GEOMETRY, Imager
+from polyeit.numerics.inverse.imager import Imager
 from polyeit.numerics.inverse.noise import ASSUMED_NOISE
+from polyeit.numerics.inverse.parametrisation import GEOMETRY
 from polyeit.numerics.inverse.priors.blocks import Prior
 from polyeit.numerics.measurement.recording import Measurement, Recording
 
@@ -47,9 +48,10 @@ def calibrate(
     else:
         measured[measured == 0] = np.nan
         ideal = imager.matrix(reference) @ imager.nominal + 0 * reference.voltages
-        blocks = {k: block for k, block in imager.prior.blocks.items() if k not in GEOMETRY}
+        prior = imager.unknowns.prior
+        blocks = {k: block for k, block in prior.blocks.items() if k not in GEOMETRY}
         readings = imager.readings(reference.with_voltages(ideal))
-        estimate = imager.fit(readings, Prior(imager.prior.centre, blocks), correct=False)
+        estimate = imager.fit(readings, Prior(prior.centre, blocks), correct=False)
     if absolute and imager.options.even_reference:
         cells, vessel = imager.setup.groups["conductivity"], np.zeros_like(estimate.y)
         vessel[cells] = estimate.y[cells] - estimate.y[cells].mean()

@@ -31,7 +31,7 @@ def follow(
         nonlocal tracker
         if tracker:
             return tracker.fit(readings, findings, voltages)
-        prior = imager.prior_after(base, reference=True) if base else imager.prior
+        prior = imager.prior_after(base, reference=True) if base else None
         first = imager.fit(readings, prior, base)
         if recording.frame_count > 1:
             later = first.fit.prior if base else imager.prior_after(first, reference=False)
