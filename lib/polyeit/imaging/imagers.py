@@ -2,12 +2,15 @@
 
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.surrogate import Surrogate
+from polyeit.numerics.common import Array
 from polyeit.numerics.inverse.imager import Imager
 
 _TAPE_TOLERANCE = 0.005  # of the circumference
 
 
-def imager_for(settings: Settings, surrogate: Surrogate | None = None) -> Imager:
+def imager_for(
+    settings: Settings, surrogate: Surrogate | None = None, factor: Array | None = None
+) -> Imager:
     tape, tolerance = settings.boundary.circumference, settings.boundary.circumference_tolerance
     ranged = "conductivity.range" in settings.stated
     return Imager(
@@ -20,6 +23,7 @@ def imager_for(settings: Settings, surrogate: Surrogate | None = None) -> Imager
         surrogate.for_fits(reduces(settings)) if surrogate else None,
         bool(settings.conductivity.complex),
         settings.conductivity.range if ranged else Imager.plausible_conductivity,
+        factor,
     )
 
 

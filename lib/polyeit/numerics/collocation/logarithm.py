@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polyeit.numerics.collocation.polynomial import Pullback
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward.resistance import pack, packing, unpack, unpacking
 
@@ -37,6 +38,21 @@ def linearise_exponential(root: Array, exponent: Array, jacobian: Array) -> tupl
     left, right = root @ vectors, inverse @ root
     derivative = _rescaled(jacobian, (inverse, vectors), exp_differences(values), (left, right))
     return pack(left * np.exp(values) @ right), derivative
+
+
+def exponential_with_pullback(root: Array, exponents: Array) -> tuple[Array, Pullback]:
+    """Packed S exp(E) S for packed E (count, entries), and the pullback to E.
+
+    The pullback takes the steps of `linearise_exponential` in reverse, on one matrix for each E.
+    """
+    values, vectors, inverse = _diagonalise(unpack(exponents))
+    left, right = root @ vectors, inverse @ root
+
+    def pull(weights: Array) -> Array:
+        turned = exp_differences(values) * (right @ unpack(weights) @ left)
+        return pack(vectors @ turned @ inverse)
+
+    return pack(left * np.exp(values)[..., None, :] @ right), pull
 
 
 def linearise_logarithm(root: Array, resistance: Array, jacobian: Array) -> tuple[Array, Array]:

@@ -67,10 +67,7 @@ class Domain(ABC):
     @property
     @abstractmethod
     def groups(self) -> dict[str, slice]:
-        """Where "conductivity", "contacts", "shape", "electrodes" and any others lie in y.
-
-        The shape has at least one coordinate.
-        """
+        """Where "conductivity", "contacts", "shape", "electrodes" and any others lie in y."""
 
     @property
     @abstractmethod

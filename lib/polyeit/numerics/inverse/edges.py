@@ -1,7 +1,6 @@
 """Refit a smooth estimate under a prior with edges, and say how sure each cell is."""
 
 from dataclasses import replace
-from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -12,12 +11,13 @@ from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.inverse.estimate import Estimate, Labels
 from polyeit.numerics.inverse.evidence import Evidence
 from polyeit.numerics.inverse.fit import Fit
-from polyeit.numerics.inverse.imager import GEOMETRY, Imager
+from polyeit.numerics.inverse.imager import Imager
+from polyeit.numerics.inverse.models import FitModel
+from polyeit.numerics.inverse.parametrisation import GEOMETRY
 from polyeit.numerics.inverse.posterior.widening import widening
 from polyeit.numerics.inverse.priors.blocks import Block, Prior
 from polyeit.numerics.inverse.priors.sharp import LevelSet
 from polyeit.numerics.inverse.priors.tv import FAINTEST, Regions
-from polyeit.numerics.inverse.problem import Cached, Restricted
 
 # On a steep edge Laplace's tangent overshoots the values to either side. So a cell's standard
 # deviation is at most this share of the image's range, as chosen on simulated discs.
@@ -34,20 +34,21 @@ def with_edges(imager: Imager, smooth: Estimate, reference: Estimate | None) -> 
     cells, log_range = setup.groups["conductivity"], setup.scales[0]
     if not log_range:
         raise InputError("a prior with edges needs a conductivity.range with two different ends")
+    modes = imager.unknowns.spans["cells"]
     xi, background = smooth.fit.xi.copy(), np.zeros(cells.stop)
-    xi[imager.spans["cells"]] = 0
+    xi[modes] = 0
     if reference:
         background = imager.factor[cells] @ reference.fit.xi
         background -= np.median(background)
     image = log_range * (imager.factor[cells] @ (smooth.fit.xi - xi) - background)
     earlier = smooth.fit.prior
     centre = np.r_[earlier.centre, log_range * background + np.median(image)]
-    centre[imager.spans["cells"]] = 0
+    centre[modes] = 0
     image -= np.median(image)
 
     def widened(factor: Array) -> sparse.csr_array:
         smooth_part = factor.copy()
-        smooth_part[:, imager.spans["cells"]] = 0
+        smooth_part[:, modes] = 0
         return sparse.hstack(
             [smooth_part, sparse.eye_array(setup.size, cells.stop) / log_range], "csr"
         )
@@ -61,11 +62,8 @@ def with_edges(imager: Imager, smooth: Estimate, reference: Estimate | None) -> 
     blocks: dict[str, Block] = {"cells": edges}
     blocks |= {name: block for name, block in earlier.blocks.items() if name != "cells"}
     prior = Prior(centre, blocks)
-    elements = Restricted(
-        partial(imager.elements.linearise, geometry=bool(earlier.blocks.keys() & set(GEOMETRY))),
-        imager.elements.resistance,
-    )
-    model = Cached(Restricted.of(elements, widened(imager.conductance_factor)))
+    elements = FitModel.on_elements(imager.elements, bool(earlier.blocks.keys() & set(GEOMETRY)))
+    model = elements.along(widened(imager.conductance_factor))
     # The mesh's error is taken where it is known: at the reference, or else at the smooth fit.
     known = reference or smooth
     offset = known.resistance - imager.on_elements(False).resistance(known.fit.xi)
