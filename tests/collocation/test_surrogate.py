@@ -30,6 +30,16 @@ def test_jacobians_match_finite_differences(surrogates, points, name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+def test_a_pullback_is_the_weights_times_the_jacobian(surrogates, points, name):
+    values, pull = surrogates[name].with_pullback(points)
+    weights = np.random.default_rng(2).normal(size=values.shape)
+    for y, value, weight, gradient in zip(points, values, weights, pull(weights), strict=True):
+        wanted, jacobian = surrogates[name].linearise(y)
+        assert relative_error(value, wanted) < 1e-6
+        assert relative_error(gradient, weight @ jacobian) < 1e-5
+
+
+@pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("width", [4, 40])
 def test_other_coordinates_give_the_same_model(surrogates, points, name, width):
     rng = np.random.default_rng(1)

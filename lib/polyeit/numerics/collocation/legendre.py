@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from polyeit.numerics.collocation.indices import Indices
+from polyeit.numerics.collocation.polynomial import Pullback
 from polyeit.numerics.common import Array
 
 _BATCH = 2**22  # values of the basis that are held at once
@@ -52,20 +53,36 @@ class LegendreSeries:
 
         One sparse matrix holds the basis and its gradients, so each coefficient is read once.
         """
-        values, slopes = (table.ravel()[self._places] for table in legendre(u, self._degree))
-        rows = np.empty((len(values) + 1, len(self.terms)), values.dtype)
-        rows[:-1], before, after = slopes, np.ones(1), np.ones(1)
-        for slot in range(len(values)):
-            rows[slot] *= before
-            rows[-2 - slot] *= after
-            before, after = before * values[slot], after * values[-1 - slot]
-        rows[-1] = before
+        rows = self._basis(u)
         kept, pattern = self._pattern
         matrix = sparse.csc_array(
             (rows.ravel()[kept], pattern.indices, pattern.indptr), pattern.shape
         )
         found = _product(matrix, self.coefficients)
         return found[-1], found[:-1].T
+
+    def with_pullback(self, points: Array) -> tuple[Array, Pullback]:
+        """The values at a few points (count, d), for the cost of two dense products."""
+        rows = self._basis(points.T)
+
+        def pull(weights: Array) -> Array:
+            weighted = rows * _product(weights, self.coefficients.T).T
+            return (self._by_axis @ weighted[:-1].reshape(-1, len(points))).T
+
+        return _product(rows[-1].T, self.coefficients), pull
+
+    def _basis(self, u: Array) -> Array:
+        """Each term's slope along each of its slots, then its value: (slots + 1, terms, ...)."""
+        tables = (table.reshape(-1, *u.shape[1:]) for table in legendre(u, self._degree))
+        values, slopes = (table[self._places] for table in tables)
+        rows = np.empty((len(values) + 1, *values.shape[1:]), values.dtype)
+        rows[:-1], before, after = slopes, np.ones(1), np.ones(1)
+        for slot in range(len(values)):
+            rows[slot] *= before
+            rows[-2 - slot] *= after
+            before, after = before * values[slot], after * values[-1 - slot]
+        rows[-1] = before
+        return rows
 
     @cached_property
     def covariance(self) -> Array:
@@ -105,8 +122,15 @@ class LegendreSeries:
         return np.ascontiguousarray((self.terms.degrees * self.dimension + self.terms.axes).T, int)
 
     @cached_property
+    def _by_axis(self) -> sparse.csr_array:
+        """Sums the slots of all terms (slots · terms,) by their axes. A spare slot has no slope."""
+        axes = self.terms.axes.T.ravel()
+        entries = np.ones(len(axes)), (axes, np.arange(len(axes)))
+        return sparse.csr_array(entries, (self.dimension, len(axes)))
+
+    @cached_property
     def _pattern(self) -> tuple[Array, sparse.csc_array]:
-        """Which of `linearise`'s rows the sparse matrix (d + 1, terms) holds, and where."""
+        """Which of `_basis`'s rows the sparse matrix (d + 1, terms) holds, and where."""
         count = len(self.terms)
         kept = np.c_[self.terms.degrees > 0, np.ones(count, bool)]
         rows = np.c_[self.terms.axes, np.full(count, self.dimension)][kept].astype(np.int32)
