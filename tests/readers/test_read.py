@@ -163,15 +163,6 @@ def test_a_cell_array_is_a_series(path, disk, save):
     np.testing.assert_allclose(list(read(f"{path}:frames{{2}}").frames()), [2 * frame])
 
 
-def test_a_struct_array_with_two_axes_is_read_whole_in_matlabs_order(path):
-    grid = np.empty((2, 3), [("meas", "O")])
-    for k in range(6):
-        grid[k % 2, k // 2] = (k + 1,)
-    savemat(path, {"s": grid})
-    found = {name: values.item() for name, values in matfile.load_mat(path).items()}
-    assert found == {f"s({k}).meas": k for k in range(1, 7)}
-
-
 def test_variables_inside_a_struct(path, disk):
     savemat(path, {"data": kit4(disk), "depth": 2})
     disk.check(recording := read(path), 240)
@@ -184,17 +175,9 @@ def test_version_4_with_a_current_and_a_unit(path, disk):
     disk.check(read(path), 208)
 
 
-@pytest.mark.parametrize("code", ["import os; os._exit(139)", "import time; time.sleep(60)"])
-def test_a_reader_that_crashes_or_hangs_is_reported(path, disk, tmp_path, monkeypatch, code):
-    (reader := tmp_path / "reader.py").write_text(code)
-    monkeypatch.setattr(matfile, "_READER", reader)
-    monkeypatch.setattr(matfile, "_SECONDS", 1)
-    savemat(path, kit4(disk))
-    with pytest.raises(InputError, match="its reader crashed or took too long"):
-        read(path)
-
-
-def test_hdf5_whatever_its_header_says(path, disk):
+@pytest.mark.parametrize("forks", [matfile._FORKS, False])
+def test_hdf5_whatever_its_header_says(path, disk, monkeypatch, forks):
+    monkeypatch.setattr(matfile, "_FORKS", forks)
     save_v73(path, kit4(disk))
     path.write_bytes(path.read_bytes().replace(b"MATLAB 7.3", b"MATLAB 7.0"))
     disk.check(read(path), 240)

@@ -1,19 +1,21 @@
-"""The child of `matfile`: given FILE ANSWER BYTES SECONDS, it saves a MAT file's arrays as npz.
+"""The child of `matfile`: `mat_process.py FILE ANSWER LIMIT` saves a MAT file's arrays as npz.
 
 Of text, only EIDORS's label for its currents is kept: any other might be about a patient.
-pymatreader would not do: it reads only part of a struct array that has two axes.
 """
 
+import faulthandler
+import os
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
-import h5py
 import numpy as np
-from scipy.io import loadmat
 from scipy.sparse import csc_array
+
+SECONDS = 60
 
 _OVERHEAD = 2500  # bytes charged for each array, so that a swarm of tiny ones is bounded too
 
@@ -21,10 +23,10 @@ Arrays = Iterator[tuple[str, Any]]
 Spend = Callable[[int], None]
 
 
-def _is_hdf5(path: Path) -> bool:
+def library_for(path: Path) -> str:
     """HDF5 follows the header in version 7.3, whatever version that header names."""
     with path.open("rb") as file:
-        return file.read(516)[512:] == b"\x89HDF"
+        return "h5py" if file.read(516)[512:] == b"\x89HDF" else "scipy.io"
 
 
 def _from_scipy(value: Any, path: str, spend: Spend) -> Arrays:
@@ -49,6 +51,8 @@ def _from_scipy(value: Any, path: str, spend: Spend) -> Arrays:
 
 def _from_hdf5(node: Any, path: str, spend: Spend) -> Arrays:
     """HDF5 holds the axes reversed."""
+    import h5py
+
     spend(_OVERHEAD + len(path))
     kind = node.attrs.get("MATLAB_class")
     if isinstance(node, h5py.Dataset):
@@ -91,38 +95,49 @@ def _arrays(path: Path, limit: int) -> Arrays:
         if (spent := spent + size) > limit:
             raise MemoryError
 
-    if _is_hdf5(path):
+    if library_for(path) == "h5py":
+        import h5py
+
         with h5py.File(path, "r", locking=False) as file:
             yield from _from_hdf5(file, "", spend)
     else:
+        from scipy.io import loadmat
+
         for name, value in loadmat(path, appendmat=False).items():
             yield from () if name.startswith("__") else _from_scipy(value, name, spend)
 
 
-def _confine(limit: int, seconds: int) -> None:
+def _confine(limit: int) -> None:
     """Bound the time and the memory: SciPy unpacks a variable before its size can be known."""
     import resource
 
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    signal.alarm(seconds)  # ends it even if its parent has been killed
+    signal.alarm(SECONDS)
     held = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
     most, hard = held + 3 * limit + 10**8, resource.getrlimit(resource.RLIMIT_AS)[1]
     resource.setrlimit(resource.RLIMIT_AS, (most if hard < 0 else min(most, hard), hard))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
 
-def main(path: Path, answer: Path, limit: int, seconds: int) -> None:
-    if sys.platform == "linux":
-        _confine(limit, seconds)
-    found: dict[str, Any]
+def main(path: Path, answer: Path, limit: int) -> NoReturn:
+    """Whatever happens, a forked child must end here, and not return into its parent's code."""
     try:
-        found = {f"/{name}": values for name, values in _arrays(path, limit)}
-    except MemoryError:
-        found = {"fault": f"it is past the limit of {limit:,} bytes unpacked"}
-    except Exception as fault:
-        found = {"fault": f"it is damaged, cut short or not a MAT file ({fault!s:.200})"}
-    np.savez(answer, **found)
+        faulthandler.disable()
+        warnings.simplefilter("ignore")
+        if sys.platform == "linux":
+            _confine(limit)
+        found: dict[str, Any]
+        try:
+            found = {f"/{name}": values for name, values in _arrays(path, limit)}
+        except MemoryError:
+            found = {"fault": f"it is past the limit of {limit:,} bytes unpacked"}
+        except Exception as fault:
+            found = {"fault": f"it is damaged, cut short or not a MAT file ({fault!s:.200})"}
+        np.savez(answer, **found)
+        os._exit(0)
+    finally:
+        os._exit(1)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]), int(sys.argv[4]))
+    main(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]))

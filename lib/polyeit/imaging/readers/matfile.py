@@ -1,22 +1,26 @@
 """MAT files, read by SciPy or h5py in a child process.
 
-Either library can crash, hang or unpack without bound on a damaged file.
+Either library can crash, hang or unpack without bound on a damaged file. The child is forked where
+that is safe, since a fresh interpreter spends 0.4 s on its imports.
 """
 
+import os
 import re
 import subprocess
 import sys
+import warnings
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from polyeit.imaging.readers import mat_process
 from polyeit.imaging.readers.limits import MAX_LOADED_BYTES, check_file, parsing
 from polyeit.imaging.readers.options import Request
 from polyeit.numerics.common import Array, InputError
 
-_READER = Path(__file__).with_name("mat_process.py")
-_SECONDS = 60
+_FORKS = sys.platform == "linux"
 # Version 4 has no signature: a type, a shape, a flag, and a name after its length.
 _VERSION_4 = re.compile(rb"(.\0\0\0|\0\0[\3\4].).{8}[\0\1]{4}(.\0\0\0|\0\0\0.)[A-Za-z]\w*\0", re.S)
 
@@ -35,13 +39,20 @@ def load_mat(path: Path) -> dict[str, Array]:
     check_file(path, MAX_LOADED_BYTES)
     with TemporaryDirectory() as scratch, parsing("a MAT file"):
         answer = Path(scratch, "answer.npz")
-        command = [sys.executable, "-P", _READER, path, answer, MAX_LOADED_BYTES, _SECONDS]
-        try:
-            subprocess.run(
-                list(map(str, command)), capture_output=True, timeout=_SECONDS, check=True
-            )
-        except subprocess.SubprocessError:
-            raise ValueError("its reader crashed or took too long") from None
+        if _FORKS:
+            import_module(mat_process.library_for(path))  # a forked child must not wait on imports
+            with warnings.catch_warnings(action="ignore"):  # of threads, which it never needs
+                child = os.fork()
+            if not child:
+                mat_process.main(path, answer, MAX_LOADED_BYTES)
+            failed = os.waitpid(child, 0)[1]
+        else:
+            command = [sys.executable, "-P", mat_process.__file__, path, answer, MAX_LOADED_BYTES]
+            failed = subprocess.run(
+                list(map(str, command)), capture_output=True, timeout=mat_process.SECONDS
+            ).returncode
+        if failed:
+            raise ValueError("its reader crashed or took too long")
         with np.load(answer) as arrays:
             if "fault" in arrays:
                 raise InputError(str(arrays["fault"]))
