@@ -42,7 +42,7 @@ def check_cluster(names):
     files = [path for path in Path("study").rglob("*") if path.is_file()]
     assert not [path for path in files if b"tcp://" in path.read_bytes()]
     found = names["found"]
-    assert found.model == "reduced centred surrogate"
+    assert found.model == "reduced paper surrogate"
     assert np.corrcoef(found.conductivity, names["data"].truth.conductivity)[0, 1] > 0.7
 
 
@@ -60,6 +60,11 @@ def check_own_optimiser(names):
 
 def check_sampling(names):
     assert abs(np.mean(names["draws"]) - 0.4) < 3 * np.std(names["draws"]) < 0.03
+
+
+def check_surrogate(names):
+    assert names["surrogate"].nodes == 389 and names["surrogate"].error < 1e-3
+    assert names["indices"]["first"].sum() == pytest.approx(1, abs=0.01)
 
 
 def check_table(names):

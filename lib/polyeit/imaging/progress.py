@@ -40,7 +40,6 @@ class progress:
         iterable: Iterable[Any] | None = None,
         total: float | None = None,
         description: str = "",
-        advice: str = "",
     ) -> None:
         self._iterable = () if iterable is None else iterable
         self.total = total or length_hint(self._iterable)
