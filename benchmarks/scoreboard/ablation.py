@@ -20,7 +20,7 @@ REPLACEMENTS: dict[str, tuple[str, Callable | float]] = {
     "gains": ("readings.gain_effects", lambda *_: []),
     "heavy-tails": ("evidence._FREEDOM", 1e9),
     "contact-start": ("imager.Imager._start", lambda self, _: np.zeros(self.unknowns.size)),
-    "caution": ("priors.sharp.LevelSet.caution", 1.0),
+    "error-inflation": ("priors.sharp.LevelSet.error_inflation", 1.0),
     "widening": ("images.widening", lambda _, logs: 0 * logs),
 }
 PARTS = (*SETTINGS, *ERRORS, *REPLACEMENTS)

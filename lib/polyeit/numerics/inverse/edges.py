@@ -16,22 +16,24 @@ from polyeit.numerics.inverse.models import FitModel
 from polyeit.numerics.inverse.parametrisation import GEOMETRY
 from polyeit.numerics.inverse.posterior.widening import widening
 from polyeit.numerics.inverse.priors.blocks import Block, Prior
+from polyeit.numerics.inverse.priors.gaussian import log_range_of
 from polyeit.numerics.inverse.priors.sharp import LevelSet
 from polyeit.numerics.inverse.priors.tv import FAINTEST, Regions
 
-# On a steep edge Laplace's tangent overshoots the values to either side. So a cell's standard
-# deviation is at most this share of the image's range, as chosen on simulated discs.
+# At a steep edge, Laplace's approximation lets a cell vary far beyond the values on either side.
+# So a cell's standard deviation is capped at this share of the image's range. The share was chosen
+# on simulated discs.
 _STEEPEST = 0.15
 
 
 def with_edges(imager: Imager, smooth: Estimate, reference: Estimate | None) -> Estimate:
-    """The frame of a `smooth` estimate under the imager's prior, on finite elements.
+    """Refit the frame of a `smooth` estimate under the imager's prior, on finite elements.
 
     ξ gains a coordinate for each cell, in place of the smooth field. The other unknowns keep
     their priors. With a reference, labels mark what differs from it.
     """
     began, setup, options = perf_counter(), imager.setup, imager.prior_options
-    cells, log_range = setup.groups["conductivity"], setup.scales[0]
+    cells, log_range = setup.groups["conductivity"], log_range_of(setup)
     if not log_range:
         raise InputError("a prior with edges needs a conductivity.range with two different ends")
     modes = imager.unknowns.spans["cells"]
@@ -46,7 +48,8 @@ def with_edges(imager: Imager, smooth: Estimate, reference: Estimate | None) -> 
     centre[modes] = 0
     image -= np.median(image)
 
-    def widened(factor: Array) -> sparse.csr_array:
+    def with_cells(factor: Array) -> sparse.csr_array:
+        """The factor without the smooth field, and with a column for each cell's ln σ."""
         smooth_part = factor.copy()
         smooth_part[:, modes] = 0
         return sparse.hstack(
@@ -63,14 +66,17 @@ def with_edges(imager: Imager, smooth: Estimate, reference: Estimate | None) -> 
     blocks |= {name: block for name, block in earlier.blocks.items() if name != "cells"}
     prior = Prior(centre, blocks)
     elements = FitModel.on_elements(imager.elements, bool(earlier.blocks.keys() & set(GEOMETRY)))
-    model = elements.along(widened(imager.conductance_factor))
+    model = elements.along(with_cells(imager.conductance_factor))
     # The mesh's error is taken where it is known: at the reference, or else at the smooth fit.
     known = reference or smooth
     offset = known.resistance - imager.on_elements(False).resistance(known.fit.xi)
     offset *= (smooth.level / known.level) * bool(reference or imager.options.corrections)
-    fitter = imager.fitter(smooth.readings, model, widened(imager.factor), prior, smooth.level)
-    # Lagged diffusivity is too narrow a prior to judge the errors by: they would take up the image.
-    fitter = replace(fitter, caution=edges.caution, learns_errors=isinstance(edges, LevelSet))
+    fitter = imager.fitter(smooth.readings, model, with_cells(imager.factor), prior, smooth.level)
+    # Under `tv` the errors keep the smooth fit's sizes. Each stage's Gaussian is so narrow that, if
+    # they were learnt again, they would grow to explain the inclusions too.
+    fitter = replace(
+        fitter, error_inflation=edges.error_inflation, learns_errors=isinstance(edges, LevelSet)
+    )
     x = np.delete(earlier.whiten(smooth.fit.xi), earlier.spans["cells"])
     x = np.r_[edges.whiten(image) if edges.linear else np.zeros(edges.size), x]
     # On the scoreboard, allowing for the mesh's error here only blurs the edges.
@@ -87,7 +93,7 @@ def with_edges(imager: Imager, smooth: Estimate, reference: Estimate | None) -> 
     labels, change = edges.labels(x) * kept, edges.values(x) * kept
     fit = replace(fit, xi=np.r_[fit.xi[: where.start], centre[where] + change], minimum=None)
 
-    moves = (log_range * problem.factor[cells]).toarray().astype(np.float32)
+    moves = sparse.csr_array(log_range * problem.factor[cells]).toarray().astype(np.float32)
     moves = fit.prior.chain(minimum.x, moves).astype(np.float32)
     evidence = Evidence.of(jacobian, np.zeros(len(jacobian)), np.eye(len(jacobian)))
     std = np.minimum(np.sqrt(evidence.variances(moves)), max(np.ptp(change), FAINTEST) * _STEEPEST)
@@ -104,13 +110,13 @@ def with_edges(imager: Imager, smooth: Estimate, reference: Estimate | None) -> 
         resistance,
         seconds,
         rate,
-        vessel=smooth.vessel,
+        tank_background=smooth.tank_background,
         labels=found,
     )
 
 
 def _probability(labels: Array, contrast: Array, std: Array) -> Array:
-    """That each cell's label is right, if labels part at half of each sign's greatest contrast."""
+    """Each label's probability, with thresholds at half of each sign's peak contrast."""
     resistive, conductive = (
         ndtr((c - max(c.max() / 2, FAINTEST)) / std) for c in (-contrast, contrast)
     )

@@ -16,7 +16,10 @@ from polyeit.numerics.inverse.readings import Readings, sizes
 
 
 class Labels(NamedTuple):
-    """By cell: 0 background, 1 resistive or 2 conductive; its probability; the std of ln σ."""
+    """For each cell: its label, that label's probability, and the standard deviation of ln σ.
+
+    A label is 0 for the background, 1 for resistive matter and 2 for conductive matter.
+    """
 
     label: Array
     probability: Array
@@ -27,17 +30,20 @@ class Labels(NamedTuple):
 class Estimate:
     """The most probable body, with the posterior around it.
 
-    The model sees a body that conducts `level` times worse than the real one, which keeps it
-    near y = 0, where a surrogate is best. R(cσ, z/c) = R/c makes that exact. It also keeps the
-    electrodes' stated width, for in the plane R stays the same if outline, width and contacts
-    all grow by one factor.
+    The fit works on a scaled copy of the real body, which conducts `level` times worse. That keeps
+    it near y = 0, where a surrogate is best, and is exact because R(cσ, z/c) = R/c. The copy also
+    has electrodes of the stated width. That is exact in the plane, where R stays the same if the
+    outline, the width and the contacts all grow by one factor. `real` undoes both scalings.
 
-    problem: the posterior, with the fit's scales and offset. resistance: R as the model sees it.
-    seconds: of the fit before any correction. labels: if the prior has edges.
+    problem: the posterior, with the fit's scales and offset. resistance: packed R of the copy.
+    seconds: the time of the fit before any correction. labels: only if the prior has edges.
     device_phase: in radians, the part of the readings' phase that is put down to the device.
-    vessel: (N,), the part of y that is put down to the tank, by a reference known to be even.
-    width_rate: (n,), takes ξ to the share by which the model's body is smaller for that reason.
-    parent: a like frame of the series, whose scales and Jacobian this one shares.
+    tank_background: (N,), the pattern in y of a reference that is known to be even. It is put
+    down to the tank, and subtracted from every frame.
+    width_rate: (n,), the gradient in ξ of the relative loss of size that stands for wider
+    electrodes.
+    parent: the frame of the series from which this one took a linear step. The two share their
+    scales and their Jacobian.
     """
 
     problem: Problem
@@ -48,7 +54,7 @@ class Estimate:
     seconds: float
     width_rate: Array
     device_phase: float = 0.0
-    vessel: Array | float = 0.0
+    tank_background: Array | float = 0.0
     labels: Labels | None = None
     parent: "Estimate | None" = None
 
@@ -65,7 +71,7 @@ class Estimate:
         """The real body's y (..., N) for the problem's ξ (..., n)."""
         setup, level = self.setup, np.log(self.level)
         level = level - 1j * self.device_phase if self.device_phase else level
-        y = xi @ self.problem.factor.T + level * level_shift(setup) - self.vessel
+        y = xi @ self.problem.factor.T + level * level_shift(setup) - self.tank_background
         if self.width_rate.any():
             growth, geometry = np.log(self.width(xi))[..., None], y[..., setup.materials :]
             geometry += np.expm1(growth) * np.apply_along_axis(setup.dilation, -1, geometry.real)
@@ -101,13 +107,13 @@ class Estimate:
 
     @property
     def typical_misfit(self) -> float:
-        """The same, with large readings counting for no more than the others."""
+        """The misfit after each reading is divided by its size, so that large ones do not rule."""
         size = sizes(self.readings.matrix, self.predicted)
         return relative_error(self.predicted / size, self.readings.voltages / size)
 
     @cached_property
     def scatter(self) -> float:
-        """The residual in units of the noise, less what the gains explain. It is at least ½."""
+        """The RMS residual in units of the noise, less what gains explain, with a floor of ½."""
         likelihood = self.readings.likelihood
         left = self.readings.voltages - self.predicted - likelihood.gain_error
         return float(np.sqrt(np.mean(np.abs(left / likelihood.noise) ** 2) + 1 / 4))

@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dtrtri
 
 from polyeit.numerics.common import Array
 
-# Of Student's distribution. Four is the usual choice for a robust fit.
+# The degrees of freedom of Student's distribution. Four is the usual choice for a robust fit.
 _FREEDOM = 4
 
 
@@ -56,7 +56,7 @@ class Evidence:
         return np.einsum("ij,ij->j", self.explained, self.explained)
 
     def variances(self, rows: Array) -> Array:
-        """Of each entry of rows @ x."""
+        """The posterior variance of each entry of rows @ x."""
         known = rows @ self.explained.T.astype(rows.dtype)
         return np.maximum(np.vecdot(rows, rows) - np.vecdot(known, known), 0)
 
@@ -65,7 +65,7 @@ class Evidence:
 class Marginal:
     """The distribution of data = design x + e, with x and e standard normal and integrated out.
 
-    whitening: (rows, rows), makes the data standard normal. whitened: (rows,), the data so made.
+    whitening: (rows, rows), makes the data standard normal. whitened: (rows,), whitening @ data.
     """
 
     whitening: Array
@@ -78,7 +78,7 @@ class Marginal:
 
     @property
     def log_density(self) -> float:
-        """Of the data, up to a constant."""
+        """The log density of the data, up to a constant."""
         return float(np.log(self.whitening.diagonal()).sum() - self.whitened @ self.whitened / 2)
 
     def gain_from(self, effect: Array) -> tuple[float, Array]:
@@ -96,7 +96,7 @@ class Marginal:
 class Scales:
     """The standard deviations of a group of like unknowns: expected · √(common · local).
 
-    weight: how many observations `expected` counts for; infinite, and it is never changed.
+    weight: how many observations `expected` counts for. If it is infinite, `common` stays fixed.
     heavy_tails: whether each unknown has a local variance of its own. That makes the group
     Student's distribution, in which one member can stand far out.
     """
@@ -112,7 +112,11 @@ class Scales:
         return self.expected * np.sqrt(self.common * self.local)
 
     def updated(self, squares: Array, freedom: Array) -> "Scales":
-        """squares: of the posterior means, in units of `std`. freedom: as `Evidence` has it."""
+        """The scales after one fixed-point step.
+
+        squares: the unknowns' squared posterior means, in units of `std`.
+        freedom: their effective degrees of freedom, as `Evidence.freedom` gives them.
+        """
         local, common = self.local, self.common
         if self.heavy_tails:
             local = (squares * self.local + _FREEDOM) / (freedom + _FREEDOM)

@@ -2,7 +2,8 @@
 
 On adjacent readings either fault mimics a resistive core or a conductive lining. So the device is
 presumed sound, and a fault has to win clearly in marginal likelihood. For an offset even that is
-not enough: it wins on a sound core too, because one number explains what takes the image many.
+not enough: it wins on a sound core too, because it explains with one number what the image needs
+many coordinates for.
 """
 
 from dataclasses import replace
@@ -14,17 +15,23 @@ from polyeit.numerics.inverse.fit import Fit, Fitter
 from polyeit.numerics.inverse.model_error import FAULTS, NEGLIGIBLE, ModelError
 from polyeit.numerics.inverse.problem import as_real
 
-# These were chosen on simulated bodies. False saturation gains up to 4 nats. Where a false offset
-# gains over 10, the sound fit leaves 0.5 to 0.9 times its residual. Beside a true one it leaves 1.6
-# to 40 times as much, and in plain water the offset shrinks the radial spread to under 0.08 of it.
-_DECISIVE, _NO_BETTER, _FAR_WORSE, _FLAT = 10, 0.9, 1.5, 0.09
+# These limits were chosen on simulated bodies.
+# The nats by which a fault must win. A false saturation gained up to 4.
+_DECISIVE = 10
+# Limits on the sound fit's residual over the faulty fit's. That ratio was 0.5 to 0.9 where a false
+# offset won decisively, and 1.6 to 40 where the offset was true.
+_NO_BETTER, _FAR_WORSE = 0.9, 1.5
+# An image counts as flat below this share of the sound fit's radial spread. In plain water, a true
+# offset gave under 0.08.
+_FLAT = 0.09
 _RINGS = 15
 
 
 def fit_device(fitter: Fitter, start: Fit, earlier: ModelError | None = None) -> Fit:
-    """The fit from `start` that allows for the faults, if they are shown; else a sound one.
+    """Fit from `start`, allowing for the device's faults only if the readings clearly show them.
 
-    earlier: of a like frame of the same series. If that was put to the test, its verdict holds.
+    earlier: the errors of a similar frame of the same series. If the two fits were compared on
+    that frame, its verdict is reused.
     """
     if earlier and not earlier.faults:
         return fitter.run(replace(start, errors=start.errors.without(*FAULTS)))
@@ -46,7 +53,10 @@ def fit_device(fitter: Fitter, start: Fit, earlier: ModelError | None = None) ->
 
 
 def _overlooks_offset(fitter: Fitter, fit: Fit, start: Fit) -> bool:
-    """Whether the finished fit asks for more offset. A conductive core can hide it at first."""
+    """Whether a larger offset would raise the finished fit's marginal likelihood.
+
+    A conductive core can hide an offset in the first rounds, after which its scale stays small.
+    """
     if not (offset := start.errors.kinds.get("offset")):
         return False
     effect = fit.errors.whitening @ offset.effect * offset.scales.std
@@ -55,7 +65,7 @@ def _overlooks_offset(fitter: Fitter, fit: Fit, start: Fit) -> bool:
 
 
 def _unexplained(fitter: Fitter, fit: Fit) -> float:
-    """The norm of what neither the body nor the faults explain, in a good device's errors."""
+    """The norm of what neither the body nor the faults explain, over a good device's errors."""
     kinds = fit.errors.kinds
     left = fitter.residual(fit) - sum(kinds[n].effect @ kinds[n].mean for n in fit.errors.faults)
     return float(np.linalg.norm(as_real(fit.errors.without(*FAULTS).as_expected.whitening @ left)))

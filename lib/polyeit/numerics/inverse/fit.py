@@ -14,7 +14,8 @@ from polyeit.numerics.inverse.models import FitModel
 from polyeit.numerics.inverse.priors.blocks import Prior
 from polyeit.numerics.inverse.problem import Problem
 
-# The most rounds; in each, the updates of the scales, and the most evaluations of the model.
+# A fit makes at most _ROUNDS rounds. Each updates the scales _SWEEPS times, and then descends for
+# at most _EVALUATIONS evaluations of the model.
 # These are round limits: most of the scoreboard's fits take under ten evaluations in all.
 _ROUNDS, _SWEEPS, _EVALUATIONS = 8, 3, 4
 
@@ -25,7 +26,7 @@ class Fit:
 
     offset: what is added to the model's R. exact: R at ξ on the fine mesh, where that was solved.
     model: a corrected model that stands in for the problem's own.
-    minimum: of the last descent, unless the model has changed since.
+    minimum: where the last descent ended, or None if the model has changed since.
     """
 
     xi: Array
@@ -39,7 +40,7 @@ class Fit:
     minimum: Minimum | None = None
 
     def marginal(self, problem: Problem) -> Marginal:
-        """Of the whitened readings, under its problem as linearised at the estimate."""
+        """The distribution of the whitened readings, with the problem linearised at ξ."""
         if self.minimum:
             x, residual, jacobian = self.minimum.x, self.minimum.residual, self.minimum.jacobian
         else:
@@ -55,21 +56,23 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """stated: the problem with the device's errors alone.
+    """Fits one frame's readings.
 
-    learns: whether the readings may set the scales. learns_errors: those of the errors too.
-    caution: a factor on all the errors, once they are learnt.
+    stated: the problem with the device's noise alone, and none of the `ModelError`.
+    learns: whether the readings may set any scales. learns_errors: whether that includes the
+    sizes of the errors, or only the prior's scales.
+    error_inflation: a factor on the standard deviations of all the errors.
     """
 
     stated: Problem
     learns: bool
     max_evaluations: int
-    caution: float = 1.0
+    error_inflation: float = 1.0
     learns_errors: bool = True
 
     def problem(self, fit: Fit) -> Problem:
         """The posterior, for the fit's scales and offset."""
-        whitening = fit.errors.whitening / self.caution
+        whitening = fit.errors.whitening / self.error_inflation
         weights = lower_product(whitening, self.stated.weights)
         target = whitening @ self.stated.target - weights @ fit.offset
         model = fit.model or self.stated.model
@@ -78,15 +81,17 @@ class Fitter:
     def run(self, fit: Fit, x: Array | None = None, rounds: int = _ROUNDS) -> Fit:
         """Alternate between the scales and the estimate, until a descent converges in one step.
 
-        x: the unknowns to start from, where the prior cannot work them out from ξ.
+        x: the unknowns to start from. They are needed if a block is not linear, since x then
+        does not follow from ξ.
         """
         x = fit.prior.whiten(fit.xi) if x is None else x
         linear = all(block.linear for block in fit.prior.blocks.values())
         if linear and self.learns and not fit.minimum and not fit.converged:
-            # Far from the estimate, the model's curvature would be taken for an error.
+            # Descend a little first. Far from the estimate, the update of the scales would take the
+            # model's curvature for an error in the readings.
             fit, x = self._descend(fit, x, _EVALUATIONS // 2)
         for _ in range(rounds * self.learns):
-            # A block that is not linear spends its round on steps, and not on updates.
+            # If a block is not linear, its scales are updated once, and the descent is longer.
             sweeps = _SWEEPS if linear else 1
             fit, x = self._learn(fit, x, sweeps)
             before = fit.evaluations
@@ -99,15 +104,16 @@ class Fitter:
         return replace(fit, errors=fit.errors.given(self.residual(fit)))
 
     def residual(self, fit: Fit) -> Array:
-        """What the body leaves of the readings, whitened by the device's noise alone."""
+        """The readings less the body's, whitened by the device's noise alone."""
         resistance = (fit.model or self.stated.model).resistance(fit.xi) + fit.offset
         return self.stated.target - self.stated.weights @ resistance
 
     def corrected(self, fit: Fit, correct: Callable[[Fit, float], Fit], times: int) -> Fit:
         """Defect correction: fit again on a model that `correct` has made exact at the estimate.
 
-        Far from where the model is good this can overshoot, so each new estimate has to prove
-        itself on the fine mesh. `correct` is told how far ξ has moved since its last call.
+        Far from where the model is good this can overshoot, so a new estimate is kept only if its
+        cost on the fine mesh has not risen by 1 or more. The second argument of `correct` is how
+        far ξ has moved since its last call.
         """
         fit = correct(fit, np.inf)
         for _ in range(times):
@@ -122,7 +128,8 @@ class Fitter:
         return fit
 
     def _descend(self, fit: Fit, x: Array, evaluations: int) -> tuple[Fit, Array]:
-        # A descent starts where the last one stopped, and the model remembers that point.
+        # A descent's first evaluation is not counted again, because the model remembers the point
+        # at which the last one stopped.
         spent = max(fit.evaluations, 1) - 1
         left = max(min(evaluations, self.max_evaluations - spent), 1)
         found = minimise(self.problem(fit).residual, x, left)

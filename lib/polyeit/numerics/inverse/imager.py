@@ -64,18 +64,21 @@ class Imager:
         start: Estimate | None = None,
         correct: bool = True,
     ) -> Estimate:
-        """Fit under this prior or the stated one, starting from an estimate or from y = 0."""
+        """Fit under this prior or the stated one, starting from an estimate or from y = 0.
+
+        correct: whether solves on the fine mesh may then correct the fit.
+        """
         prior = prior or self.unknowns.prior
         began, errors = perf_counter(), self.model_error(readings)
         if start:
             fit = replace(start.fit, prior=prior, errors=errors, evaluations=0)
-            found = self._level(readings, start.resistance)
+            scale = self._level(readings, start.resistance)
         else:
             offset = self.nominal - (self._first_model or self.model).resistance(prior.centre)
-            found = self._level(readings, self.nominal)
-            xi = self._start(readings.resistance * found - self.nominal)
+            scale = self._level(readings, self.nominal)
+            xi = self._start(readings.resistance * scale - self.nominal)
             fit = Fit(xi, prior, errors, offset, model=self._first_model)
-        fitter = self.fitter(readings, self.model, self.factor, prior, found)
+        fitter = self.fitter(readings, self.model, self.factor, prior, scale)
         fit = fit_device(fitter, fit, start.fit.errors if start and not correct else None)
         seconds = perf_counter() - began
         if correct and self.options.corrections:
@@ -83,12 +86,15 @@ class Imager:
         problem = fitter.problem(fit)
         resistance = problem.model.resistance(fit.xi) + fit.offset
         width_rate = self.unknowns.width_rate
-        estimate = Estimate(problem, fit, found, readings, resistance, seconds, width_rate)
+        estimate = Estimate(problem, fit, scale, readings, resistance, seconds, width_rate)
         if start:
-            return replace(estimate, device_phase=start.device_phase, vessel=start.vessel)
+            return replace(
+                estimate, device_phase=start.device_phase, tank_background=start.tank_background
+            )
         if not self.phases:
             return estimate
-        # Readings do not tell the device's phase from the body's, unless no body could have it.
+        # The readings cannot separate the device's phase from the body's. So the common phase is
+        # put down to the device only if no body could have it.
         phase = np.median(np.angle(self.setup.material_values(estimate.y)[0]))
         phase *= not BODILY_PHASES[0] <= phase <= BODILY_PHASES[1]
         return replace(estimate, device_phase=phase)
@@ -113,10 +119,8 @@ class Imager:
 
     def prior_after(self, first: Estimate, reference: bool) -> Prior:
         """The prior of a later frame of the same body, after a first frame or a reference."""
-        learnt, wall_moves = (
-            None if reference else first.fit.prior,
-            self.options.share_geometry is False,
-        )
+        learnt = None if reference else first.fit.prior
+        wall_moves = self.options.share_geometry is False
         return self.unknowns.prior_after(first.fit.xi, learnt, wall_moves)
 
     def offset_at(self, estimate: Estimate) -> Array:
@@ -124,7 +128,7 @@ class Imager:
         return estimate.resistance - self.model.resistance(estimate.fit.xi)
 
     def leaves_surrogate(self, xi: Array) -> bool:
-        """Whether ξ lies beyond the settings' ranges, and finite elements may be used there."""
+        """Whether ξ lies outside the surrogate's range, and finite elements may take over."""
         usable = self.surrogate and self.options.corrections
         return bool(usable and np.abs(self.conductance_factor @ xi).max() > 1 / 2)
 
@@ -136,11 +140,11 @@ class Imager:
         return bool(rate.any() and (held or left > rate @ rate / 2))
 
     def matrix(self, measurement: Measurement) -> Array:
-        """What takes packed R to the measurement's voltages."""
+        """The matrix that takes packed R to the measurement's voltages."""
         return reading_matrix(measurement.currents / self.height, measurement.measures)
 
     def exact(self, xi: Array) -> Array:
-        """What `model` would give if it had the fine mesh's accuracy."""
+        """Packed R at ξ on the fine mesh."""
         return self.elements.fine_resistance(self.conductance_factor @ xi)
 
     def on_elements(self, geometry: bool) -> FitModel:
@@ -152,9 +156,10 @@ class Imager:
         return level(readings.matrix, readings.voltages, resistance) if self.scalable else 1.0
 
     def _start(self, change: Array) -> Array:
-        """ξ for a first fit, if R departs so from the nominal: 0, but for any very poor contact.
+        """The ξ at which a first fit starts. change: the measured packed R less the nominal one.
 
-        R is linear in z, and so far from linear in ln z that a fit from 0 would blame the cells.
+        It is 0, except in contacts that a linear fit finds to be far worse than the others. R is
+        linear in z, and so far from linear in ln z that a fit from 0 would blame the cells instead.
         """
         xi, span = np.zeros(self.unknowns.size), self.unknowns.spans.get("contacts")
         if span and self.unknowns.learns:
@@ -167,7 +172,11 @@ class Imager:
         return xi
 
     def _corrected(self, fit: Fit, moved: float) -> Fit:
-        """Give the model the fine mesh's R at the estimate, and a surrogate its slope too."""
+        """The fit with its model corrected to give the fine mesh's R at the estimate.
+
+        A surrogate also gets the finite elements' Jacobian there.
+        moved: how far ξ has moved since the last correction.
+        """
         if moved < 1e-9:
             return replace(fit, exact=(fit.model or self.model).resistance(fit.xi) + fit.offset)
         if better := self._with_fine_slope(fit.xi):
@@ -183,7 +192,10 @@ class Imager:
         return replace(fit, offset=offset, exact=exact)
 
     def _with_fine_slope(self, xi: Array) -> FitModel | None:
-        """The model made exact at ξ in slope too, for elements that may be far too coarse."""
+        """The model with the fine mesh's R and Jacobian at ξ, if the elements give that Jacobian.
+
+        Those of a user's mesh do, since it may be far too coarse for an offset alone to mend.
+        """
         if not (fine := getattr(self.elements, "fine_linearise", None)):
             return None
         exact = FitModel(fine).along(self.conductance_factor).linearise(xi)
@@ -191,6 +203,7 @@ class Imager:
 
     @cached_property
     def _first_model(self) -> FitModel | None:
+        """The corrected model on which a first fit starts, if there is one."""
         zero = np.zeros(self.unknowns.size)
         return self._with_fine_slope(zero) if self.options.corrections else None
 

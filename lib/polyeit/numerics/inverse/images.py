@@ -20,6 +20,7 @@ from polyeit.numerics.inverse.posterior.error_bars import (
 )
 from polyeit.numerics.inverse.posterior.sampling import Chains, sample
 from polyeit.numerics.inverse.posterior.widening import widening
+from polyeit.numerics.inverse.priors.gaussian import log_range_of
 from polyeit.numerics.inverse.reference import Reference
 from polyeit.numerics.inverse.series import follow
 from polyeit.numerics.measurement.recording import Recording
@@ -27,12 +28,12 @@ from polyeit.numerics.measurement.recording import Recording
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """A frame's error bars, which the frames that step from it share.
+    """A frame's error bars, which are shared by the frames that take a linear step from it.
 
-    inherited: (N, k), a factor of the covariance that its own posterior lacks: that of a
-    reference, of a geometry fitted earlier, and of the model's linearisation.
+    inherited: (N, k), a factor of the covariance of y that the frame's own posterior leaves out.
+    It comes from a reference, from a geometry fitted earlier, and from the model's own error.
     widening: (cells,), the least standard deviation of ln σ that is reported, which is empirical.
-    change_std: (cells,), of ln σ over the reference's, widened too.
+    change_std: (cells,), the standard deviation of ln σ over the reference's, widened likewise.
     """
 
     bars: ErrorBars
@@ -43,7 +44,7 @@ class Uncertainty:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """estimate: what is shown. smooth: the same, unless the prior has edges.
+    """estimate: what is shown. smooth: the fit before any refit with edges.
 
     change: (cells,), ln σ over the reference's. size_estimate: the fit that found the body's size.
     """
@@ -90,12 +91,13 @@ def images(
 ) -> Iterator[tuple[Image | None, list[Finding]]]:
     """Each frame's image, None if it has too few readings, and its warnings.
 
-    review: is shown each fit before its error bars are made, and whether it follows another.
+    review: is called with each full fit before its error bars are made, and with whether that fit
+    follows a reference or a first frame.
     """
     setup, base = imager.setup, reference.estimate if reference else None
     inherited = np.zeros((setup.size, 0))
     if base:
-        # What the reference's fit took as given is as uncertain as the prior has it.
+        # The blocks that the reference's fit held fixed keep the whole variance of their prior.
         spans = imager.unknowns.spans
         held = (span for name, span in spans.items() if name not in base.fit.prior.blocks)
         inherited = np.hstack([laplace(base), *(imager.factor[:, span] for span in held)])
@@ -138,13 +140,14 @@ def _uncertainty(
     setup, own = imager.setup, np.hstack([posterior, probed])
     bars = ErrorBars.normal(setup, estimate.y, np.hstack([own, inherited]), imager.factor)
     if estimate.device_phase:
-        # The body's own common phase went with the device's, and may be anywhere in its range.
+        # The body's own common phase was removed with the device's, so it is taken as uniform
+        # over the phases that a body can have.
         bars.std["phase"] = np.hypot(bars.std["phase"], BODILY_PHASES[1] / np.sqrt(3))
 
     def widened(logs: Array) -> Array:
         return widening(setup, logs.real) * imager.unknowns.learns
 
-    change = setup.scales[0] * np.linalg.norm(own[setup.groups["conductivity"]].real, axis=1)
+    change = log_range_of(setup) * np.linalg.norm(own[setup.groups["conductivity"]].real, axis=1)
     if base:
         change = estimate.labels.log_std if estimate.labels else change
         change = np.maximum(change, widened(_logs(estimate) - _logs(base)))
@@ -153,4 +156,4 @@ def _uncertainty(
 
 def _logs(estimate: Estimate) -> Array:
     """ln σ by cell, up to a constant of the settings."""
-    return estimate.setup.scales[0] * estimate.y[estimate.setup.groups["conductivity"]]
+    return log_range_of(estimate.setup) * estimate.y[estimate.setup.groups["conductivity"]]

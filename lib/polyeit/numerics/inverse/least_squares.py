@@ -41,7 +41,8 @@ def minimise(
         wide = jacobian.shape[0] < jacobian.shape[1]
         gram = jacobian @ jacobian.T if wide else jacobian.T @ jacobian
         if damping is None:
-            # Far from the data, fit only what stands well clear of the present misfit.
+            # Start with damping in proportion to the misfit, so that the first steps move only in
+            # the directions that the readings determine well.
             damping = 1e-2 * max(residual @ residual / max(len(residual), 1) - 1, 0)
         while evaluations < max_evaluations:
             step = _step(gram, jacobian, residual, x, damping)
@@ -69,7 +70,7 @@ def minimise(
 
 
 def _step(gram: Array, jacobian: Array, residual: Array, x: Array, damping: float) -> Array:
-    """Minimise |r + J s|² + |x + s|² + damping |s|², on the smaller side of J."""
+    """Minimise |r + J s|² + |x + s|² + damping |s|². gram: the smaller of JᵀJ and JJᵀ."""
     shifted = gram.copy()
     shifted.flat[:: len(gram) + 1] += 1 + damping
     if len(gram) == len(x):

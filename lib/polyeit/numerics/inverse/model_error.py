@@ -17,8 +17,8 @@ from polyeit.numerics.inverse.noise import ASSUMED_NOISE, GAINS
 from polyeit.numerics.inverse.readings import Readings
 from polyeit.numerics.measurement.patterns import common_phase
 
-# Of each entry of R, as a share of its diagonal: what is left of the mesh's error once it has
-# been corrected. Twice this blurs the images, and half of it lets an edge bend the size.
+# The mesh's error after correction, in each entry of R, as a share of R's diagonal. Twice this
+# value blurs the images, and with half of it a sharp inclusion biases the fitted size.
 _MESH_ERROR = 1.2e-4
 
 FAULTS = ("offset", "saturation")
@@ -34,8 +34,8 @@ class Kind:
 
     gram: effect effectᵀ. mean: (errors,), their likeliest values.
     on_readings: (readings, errors), the effect in V, if the kind is one of the `FAULTS`. Only a
-    positive fault is physical, so a negative one is no evidence of it. Crosstalk in quadrature, its
-    imaginary part, may have either sign.
+    positive fault is physical, so a negative estimate does not raise its scale. Its imaginary
+    part is crosstalk in quadrature, and may have either sign.
     """
 
     effect: Array
@@ -56,7 +56,10 @@ class Kind:
         return scaled @ scaled.T
 
     def updated(self, precision: Array, pulls: Array) -> Self:
-        """precision: C⁻¹, of the data v. pulls: C⁻¹v, a row for its real and any imaginary part."""
+        """The kind after one update of its scales, for data v whose prior covariance is C.
+
+        precision: C⁻¹. pulls: C⁻¹v, with a row for the real part and one for any imaginary part.
+        """
         std, seen = self.scales.std, pulls @ self.effect
         if self.on_readings is not None:
             seen[0] = seen[0].clip(0)
@@ -70,7 +73,7 @@ class Kind:
 
 @dataclass(frozen=True, eq=False)
 class ModelError:
-    """rank: the number of whitened readings."""
+    """All the kinds of error that a fit allows for. rank: the number of whitened readings."""
 
     rank: int
     kinds: dict[str, Kind]
@@ -85,7 +88,8 @@ class ModelError:
         diagonal = np.median(np.abs(unpack(resistance).diagonal()))
 
         def from_above(expected: float, start: float = 0.02) -> Scales:
-            # An error that starts small is soon taken up by a false image, and never grows.
+            # The scale starts above its expected value and shrinks. If it started small, a false
+            # image would explain the error first, and the scale would never grow.
             return Scales(expected, weight=1, common=(start / expected) ** 2)
 
         kinds = {"mesh": Kind.of(likelihood.weights * diagonal, Scales(_MESH_ERROR))}
@@ -123,14 +127,14 @@ class ModelError:
 
     @property
     def as_expected(self) -> "ModelError":
-        """With the sizes that a good device and model would have."""
+        """The same kinds, with the sizes that a good device and model would have."""
         kinds = self.kinds.items()
         return ModelError(
             self.rank, {n: replace(k, scales=Scales(k.scales.expected)) for n, k in kinds}
         )
 
     def given(self, residual: Array) -> "ModelError":
-        """With each kind's likeliest values, if the body leaves this of the whitened readings."""
+        """The same errors with each kind's likeliest values, for this whitened residual."""
         pull = self.whitening.T @ (self.whitening @ residual)
         kinds = self.kinds.items()
         return ModelError(
@@ -158,7 +162,11 @@ class ModelError:
         return ModelError(self.rank, {n: kind for n, kind in self.kinds.items() if n not in names})
 
     def updated(self, precision: Array, data: Array, copies: int) -> "ModelError":
-        """data: whose first rows are `copies` of the whitened readings. precision: of the data."""
+        """The errors after one update of their scales.
+
+        data: starts with the whitened readings' real parts, and if `copies` is 2 goes on with their
+        imaginary parts. precision: the inverse of the data's prior covariance.
+        """
         parts = [slice(copy * self.rank, (copy + 1) * self.rank) for copy in range(copies)]
         pulls = np.array([precision[part] @ data for part in parts])
         summed = np.sum([precision[part, part] for part in parts], axis=0)

@@ -26,7 +26,7 @@ FEWEST = 8
 """The fewest numbers from which anything is estimated. Their variance is then good to 50%."""
 
 GAINS = Scales(ASSUMED_NOISE / 4, weight=0.1, heavy_tails=True, common=16)
-"""Each kind of gain. On the scoreboard a good device then loses little by their being allowed."""
+"""The prior of each kind of gain. On the scoreboard it costs a good device little accuracy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +52,10 @@ def likelihood(
     shapes: list[Array],
     gains: list[Array],
 ) -> Likelihood:
-    """seen, directions: A, from `seen_part`. least: (readings,), noise that is there in any case.
+    """Estimate the noise and the gains, and integrate the gains out.
 
+    seen, directions: the two factors of A, from `seen_part`.
+    least: (readings,), the standard deviation of the noise that is assumed in any case.
     shapes: each (readings,), parts of the noise whose sizes are to be learnt.
     gains: each (readings, k), what a unit of every gain of one kind adds to the readings.
     """
@@ -68,7 +70,8 @@ def likelihood(
         design = np.hstack([*columns, seen]) / noise[:, None]
         precision = design.T @ design
         precision[range(count), range(count)] += 1
-        # With the gains first, the last block of this factor is what is left to say of R.
+        # The gains come first, so the last block of this Cholesky factor is that of R's precision
+        # once they are integrated out.
         root = cholesky(precision, lower=True, check_finite=False)
         inverse = dtrtri(root, lower=True)[0]
         rows = lower_product(inverse, design.T)
@@ -93,7 +96,7 @@ def gain_effects(currents: Array, measures: Array, change: Array, before: Array)
     """What a unit of each gain adds to the readings: an array (readings, gains) for each kind.
 
     change: packed R, less the reference's. before: (readings,), what the reference reads, or 0.
-    A reference calibrates a gain away but for its effect on the change, and its drift.
+    With a reference, a gain acts only on the change from it, unless the gain has drifted since.
     """
     driven, sensed = (potentials(change, rows.T).T for rows in (currents, measures))
     ground = np.take_along_axis(driven, currents.argmin(axis=1)[:, None], axis=1)
@@ -107,13 +110,16 @@ def gain_effects(currents: Array, measures: Array, change: Array, before: Array)
         currents * sensed,  # an electrode's own current source
         pattern * before[:, None],  # the drift of a pattern's current since the reference
     ]
-    # A gain common to all is no different from a change of the body's level, so it is left to that.
+    # A gain common to all readings looks just like a change of the body's level, so it is removed.
     kinds = [kind[:, kind.any(axis=0)] for kind in kinds]
     return [kind - kind.mean(axis=1, keepdims=True) for kind in kinds if kind.size]
 
 
 def _groups(rows: Array) -> Array:
-    """Which readings (readings, groups) share a row. A gain of one or two readings is noise."""
+    """A mask (readings, groups) of the readings that share a row.
+
+    Groups of one or two readings are left out, since their gain cannot be told from noise.
+    """
     keys = rows @ np.random.default_rng(0).standard_normal(rows.shape[1])
     _, group, counts = np.unique(np.float32(keys), return_inverse=True, return_counts=True)
     return group[:, None] == np.flatnonzero(counts > 2)

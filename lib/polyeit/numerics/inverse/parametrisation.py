@@ -15,7 +15,7 @@ from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.inverse.evidence import Scales
 from polyeit.numerics.inverse.options import PriorOptions
 from polyeit.numerics.inverse.priors.blocks import Block, Independent, Prior
-from polyeit.numerics.inverse.priors.gaussian import contact_shift, prior_columns
+from polyeit.numerics.inverse.priors.gaussian import contact_shift, log_range_of, prior_columns
 from polyeit.numerics.inverse.priors.given import given_columns
 from polyeit.numerics.inverse.priors.smooth import Field
 
@@ -60,7 +60,7 @@ class Parametrisation:
         columns = prior_columns(setup, options, self.phases)
         if not any(part.size for part in columns.values()):
             raise InputError("the settings fix everything; widen conductivity.range")
-        if options.tilt and setup.scales[0]:
+        if options.tilt and log_range_of(setup):
             # The floor's slope has coordinates in ξ, but is no part of the body's y.
             columns["tilt"] = np.zeros((setup.size, 2))
         # In the plane, wider electrodes read just as a smaller body with smaller contacts does, so
@@ -93,7 +93,7 @@ class Parametrisation:
         factor, setup = self.factor.copy(), self.setup
         if "tilt" in self.spans:
             slopes = self.options.tilt * setup.centres()[:, :2] / setup.mean_radius
-            factor[setup.groups["conductivity"], self.spans["tilt"]] = slopes / setup.scales[0]
+            factor[setup.groups["conductivity"], self.spans["tilt"]] = slopes / log_range_of(setup)
         return factor
 
     @cached_property

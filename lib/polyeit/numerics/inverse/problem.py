@@ -40,7 +40,7 @@ class Tape:
 class Problem:
     """Minimise |weights R(ξ) − target|² + |extras(ξ)|² + |x|², where the prior takes x to ξ.
 
-    model: takes ξ. factor: takes ξ to the body's y.
+    model: ξ ↦ packed R. factor: the matrix that takes ξ to the body's y.
     """
 
     setup: Domain
@@ -63,7 +63,7 @@ class Problem:
         return self.setup.admits(xi @ self.factor[self.setup.materials :].real.T)
 
     def residual(self, x: Array) -> tuple[Array, Array]:
-        """All the rows of the cost but x's own, and their Jacobian. The readings' come first."""
+        """r(x) and its Jacobian, where the cost is |r|² + |x|². The readings' rows come first."""
         prior, xi = self.prior, self.prior.coordinates(x)
         if not self.admits(xi):
             raise InvalidGeometry("electrodes touch, or the outline has collapsed")
@@ -89,6 +89,6 @@ class Problem:
         return float(sum(np.vdot(term, term).real for term in terms))
 
     def covariance_factor(self, jacobian: Array) -> Array:
-        """S (n, free), such that S Sᵀ is the Laplace covariance of ξ, for that Jacobian."""
+        """S (n, free), such that S Sᵀ is the Laplace covariance of ξ, from r's Jacobian."""
         root = inverse_root(jacobian.T @ jacobian + np.eye(self.prior.size))
         return (self.prior.coordinates(root) - self.prior.centre).T

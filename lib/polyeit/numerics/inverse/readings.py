@@ -51,8 +51,8 @@ class Readings:
     ) -> "Readings":
         """height: of the body, in cm. noise_level: a fraction of the readings' range, or None.
 
-        expected: packed R of a like body, up to a factor. reference: that of the body on which
-        the readings were calibrated. gains: whether the device may have errors of gain.
+        expected: packed R of a similar body, up to a factor. reference: that of the body on
+        which the readings were calibrated. gains: whether the device may have errors of gain.
         """
         used = np.isfinite(measurement.voltages)
         present = measurement.select(used)
@@ -61,7 +61,7 @@ class Readings:
             raise InputError(f"fewer than {FEWEST} readings are usable and not zero")
         matrix = reading_matrix(*patterns)
         seen, directions = seen_part(matrix)
-        # Where the readings do not see R, it is taken from the like body.
+        # The part of R on which no reading depends is taken from the similar body.
         guess = expected if reference is None else reference
         guess = guess / level(matrix, voltages, guess)
         resistance = guess + directions @ np.linalg.solve(
@@ -80,7 +80,7 @@ class Readings:
             extent = np.hypot(np.ptp(voltages.real), np.ptp(voltages.imag)) or size.max()
             least, source = np.full(len(size), noise_level * extent), "given"
         elif repeated:
-            # Readings that are cleaner than this are not believed.
+            # However well the readings agree, their noise is taken to be at least this.
             least, shapes, source = least / 20, [typical, size], "estimated"
             # One electrode's amplifier may be noisier than the rest.
             own = np.abs(patterns[1] / np.abs(patterns[1]).max(axis=1, keepdims=True)).T
@@ -90,12 +90,12 @@ class Readings:
         return cls(used, patterns, matrix, voltages, before, resistance, source, found, unchecked)
 
     def with_voltages(self, voltages: Array) -> "Readings":
-        """Another frame (all its readings) with the same ones missing and the same noise."""
+        """Another frame, from all its voltages, with the same noise and missing readings."""
         return replace(self, voltages=voltages[self.used])
 
 
 def sizes(matrix: Array, predicted: Array) -> Array:
-    """A scale for each reading, so that neither the largest nor the smallest rule."""
+    """A scale for each reading, so that neither the largest nor the smallest dominate a sum."""
     size, strengths = np.abs(predicted), np.linalg.norm(matrix, axis=1)
     return np.hypot(size, strengths * np.median(size / strengths))
 

@@ -18,10 +18,11 @@ from polyeit.numerics.measurement.recording import Measurement, Recording
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """estimate: of the reference body. The arrays (readings,) follow the imaged frames' order.
+    """A fitted reference. Its arrays (readings,) are in the order of the imaged frames' readings.
 
+    estimate: the fit of the reference body.
     measured, predicted: the reference's voltages, NaN where it has none, and the model's.
-    gains: what takes a measured change to the model's.
+    gains: the factors that take each measured change to the model's.
     """
 
     estimate: Estimate
@@ -53,9 +54,9 @@ def calibrate(
         readings = imager.readings(reference.with_voltages(ideal))
         estimate = imager.fit(readings, Prior(prior.centre, blocks), correct=False)
     if absolute and imager.options.even_reference:
-        cells, vessel = imager.setup.groups["conductivity"], np.zeros_like(estimate.y)
-        vessel[cells] = estimate.y[cells] - estimate.y[cells].mean()
-        estimate = replace(estimate, vessel=vessel)
+        cells, tank_background = imager.setup.groups["conductivity"], np.zeros_like(estimate.y)
+        tank_background[cells] = estimate.y[cells] - estimate.y[cells].mean()
+        estimate = replace(estimate, tank_background=tank_background)
     predicted = imager.matrix(patterns) @ estimate.resistance / estimate.level
     gains = _gains(predicted, measured) if absolute else predicted / measured
     return Reference(estimate, measured, predicted, gains)
@@ -80,7 +81,7 @@ def _gains(predicted: Array, measured: Array) -> Array:
 
 
 def mean_frame(recording: Recording) -> Measurement:
-    """The mean of the frames, but for those that lie ten times as far as most from the median.
+    """The mean of the frames, without those over ten times the usual distance from their median.
 
     A few frames with a dead electrode would otherwise leave their trace in all the others.
     """
@@ -138,7 +139,7 @@ def _combined(reference: Measurement, patterns: Measurement) -> Array:
 
 
 def _keys(measurement: Measurement) -> tuple[list[bytes], Array]:
-    """What identifies each reading up to a factor, and that factor."""
+    """A key for each reading's current and measuring vector up to a factor, and that factor."""
     shapes, sizes = [], np.ones(len(measurement.voltages))
     for vectors in (measurement.currents, measurement.measures):
         largest = np.abs(vectors).max(axis=1, keepdims=True)

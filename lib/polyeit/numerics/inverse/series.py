@@ -21,7 +21,7 @@ def follow(
     """Each frame's estimate, None if it cannot be fitted, and what the screening said of it.
 
     Only the first frame is corrected on the fine mesh. A frame that is too unlike the earlier
-    ones to step from them is screened and weighed afresh, just as it would be alone.
+    ones for a linear step is screened, and its noise is estimated, just as if it were alone.
     """
     base = reference.estimate if reference else None
     trusted, transfer = recording.calibrated or bool(base), nominal_transfer(imager.setup)

@@ -20,8 +20,9 @@ from polyeit.numerics.inverse.priors.blocks import Prior
 from polyeit.numerics.inverse.problem import Problem, as_real
 from polyeit.numerics.inverse.readings import Readings, sizes
 
-# How far a tangent holds, in ln σ or ln z. It is a 4-norm, in which a change of 0.28 in a thirtieth
-# of the cells counts as 0.12 in all of them. Steps then match whole fits: see `test_tracking`.
+# The largest change of ln σ or ln z over which a linearised model is trusted. It is a 4-norm, in
+# which a change of 0.28 in a thirtieth of the cells counts as 0.12 in all of them. Within it,
+# linear steps match whole fits: see `test_tracking`.
 _REACH = 0.12
 # A point's scales suit a frame whose sums of squares are within this factor of its own. The
 # scales, which go as their roots, are then right to about 40%.
@@ -38,9 +39,10 @@ class _Tangent(FitModel):
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    """A frame with a fit of its own. problem: that of the frames like it, on the true model.
+    """A frame with a fit of its own, from which similar frames can take a linear step.
 
-    voltages: all its readings, those left out too. findings: what the screening said of them.
+    problem: the posterior of such a frame, on the true model. tangent: the linearised model.
+    voltages: all its readings, including those left out. findings: what the screening found.
     """
 
     estimate: Estimate
@@ -53,7 +55,8 @@ class _Point:
         """The estimate by one linear step, and whether this point's scales and noise suit it."""
         began, own, problem = perf_counter(), self.estimate, self.problem
         readings, (x, residual, jacobian, gain) = own.readings.with_voltages(voltages), self._linear
-        # A change of the overall level is not linear, but is known exactly.
+        # The readings are not linear in the overall level of σ, but scale exactly with it. So that
+        # factor is divided out before the step.
         growth = self._probe @ readings.voltages if scalable else 1.0
         growth = growth if growth.real > 0 else 1.0
         change = readings.voltages / growth - own.readings.voltages
@@ -72,7 +75,7 @@ class _Point:
             seconds=perf_counter() - began,
             parent=own,
         )
-        # Each sum is allowed the chance part of one that has this many terms.
+        # A sum of m squares varies by √(2m) by chance alone, so that is added to both sides.
         chance, left = np.sqrt(2 * len(data)), residual + jacobian @ move - data
         pairs = (left, residual), (x + move, x)
         fits = all(new @ new + chance < _SUITS * (old @ old + chance) for new, old in pairs)
@@ -80,7 +83,7 @@ class _Point:
 
     @cached_property
     def _probe(self) -> Array:
-        """Takes readings to the factor by which they exceed this frame's."""
+        """A vector whose product with readings is their overall factor over this frame's."""
         matrix, voltages = self.estimate.readings.matrix, self.estimate.readings.voltages
         weighed = voltages.conj() / sizes(matrix, voltages) ** 2
         return weighed / (weighed @ voltages)
@@ -112,13 +115,15 @@ class Tracker:
             self._leave_surrogate()
         elif not (self._drifts or imager.surrogate):
             self._model = imager.on_elements(geometry=False)
-        # A point holds about ten matrices of this size, and all of them at most 400 MB.
+        # A point holds about ten square matrices of this order. All points may take 400 MB.
         room = 5_000_000 // (len(first.fit.xi) + len(first.resistance)) ** 2
         self._points: deque[_Point] = deque(maxlen=int(np.clip(room, 4, 64)))
-        # The geometry is measured in y, where a third as much bends the model as far.
+        # `_units` takes a change of y to what `_REACH` limits: ln σ, ln z, and for the geometry
+        # three times y, since the model is that much less linear there.
         setup, contacts = imager.setup, imager.setup.groups["contacts"]
         self._units = np.where(np.arange(setup.size) < setup.materials, setup.scales, 3)
-        # A contact that the readings hardly see may stray, until it errs by a quarter of its std.
+        # A contact that the readings hardly see may change by more, until the linearisation errs by
+        # a quarter of its posterior standard deviation.
         std = np.linalg.norm(imager.factor[contacts] @ first.covariance_factor, axis=1)
         self._units[contacts] /= np.sqrt(1 + std * setup.scales[contacts] / (2 * _REACH**2))
         tape = first.problem.extras * ("shape" in prior.blocks)
@@ -128,7 +133,7 @@ class Tracker:
     def step(self, voltages: Array) -> tuple[Estimate, list[Finding]] | None:
         """The estimate from the best point that suits this frame, and that point's findings."""
         self._frames += 1
-        # Labels should not hang on the order of the frames.
+        # With edges every frame has its own fit, so that its labels do not depend on the order.
         if self._imager.prior_options.has_edges:
             return None
         for point in self._like(voltages):
@@ -144,7 +149,7 @@ class Tracker:
         return None
 
     def fit(self, readings: Readings, findings: list[Finding], voltages: Array) -> Estimate:
-        """Give a frame a fit of its own, on a tangent if one holds, and keep it as a point."""
+        """Fit a frame, on a linearised model if that is near enough, and keep it as a point."""
         like = (
             p for p in self._like(voltages) if np.all(readings.used >= p.estimate.readings.used)
         )
@@ -153,7 +158,7 @@ class Tracker:
         point = point or self._points[-1]
         found, start, tangent = None, point.estimate, point.tangent
         far = self._reaches(guess.fit.xi - tangent.xi) if guess else np.inf
-        # A linear guess is a good start well beyond where it is a good answer.
+        # Up to three times the reach, a linear step is still a good start for a fit.
         if guess and far < 3 and point.problem.admits(guess.fit.xi):
             tangent = tangent if far < 1 / 2 else self._tangent(guess.fit.xi)
             guess = replace(guess, fit=replace(guess.fit, model=tangent))
@@ -183,7 +188,7 @@ class Tracker:
         self._on_surrogate = False
 
     def _like(self, voltages: Array) -> list[_Point]:
-        """The points with the same readings missing: by most used, and then by nearness."""
+        """The points that lack the same readings: those that use most first, then the nearest."""
 
         def order(point: _Point) -> tuple[int, float]:
             readings = point.estimate.readings
@@ -203,7 +208,7 @@ class Tracker:
         return _Tangent(xi, *self._model.linearise(xi))
 
     def _reaches(self, change: Array) -> float:
-        """How far a change of ξ goes, in the group of coordinates where it goes furthest."""
+        """The size of a change of ξ over `_REACH`, in the group of y in which it is largest."""
         setup = self._imager.setup
         y = np.abs(self._imager.conductance_factor @ change) * self._units
         powers = (np.mean((y[part] ** 2) ** 2) for part in setup.groups.values() if y[part].size)

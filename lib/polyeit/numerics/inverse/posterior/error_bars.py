@@ -46,10 +46,10 @@ class ErrorBars:
 
     @classmethod
     def normal(cls, setup: Domain, y: Array, factor: Array, prior: Array) -> "ErrorBars":
-        """For a Gaussian about y with covariance factor factorᵀ, reached from prior priorᵀ.
+        """For a Gaussian about y with covariance factor factorᵀ. prior: the prior's factor.
 
-        Readings are linear in a contact z, but its prior is normal in log z. So it is taken as
-        normal in a power of z, which is the share of its variance that the readings removed.
+        Readings are linear in a contact z, but its prior is normal in log z. So its posterior is
+        taken as normal in zᵖ, where p is the share of its variance that the readings removed.
         """
         centre, std = quantities(setup, y), deviations(setup, y, factor)
         contacts = setup.groups["contacts"]
@@ -113,11 +113,11 @@ def owed_to_geometry(setup: Domain, factor: Array) -> Array:
 def linearisation_error(
     estimate: Estimate, exact: Callable[[Array], Array], probes: int, rng: np.random.Generator
 ) -> Array:
-    """E (N, at most probes), such that E Eᵀ is what the model's faults add to that covariance.
+    """E (N, at most probes), such that E Eᵀ is what the model's error adds to y's covariance.
 
     Each probe solves a plausible body on the fine mesh. What the linearised model misses there,
-    through its surrogate, its mesh or its curvature, would have moved the estimate; by how much
-    is one column.
+    through its surrogate, its mesh or its curvature, would have moved the estimate. Each such move
+    is one column of E.
     """
     problem, xi, factor = estimate.problem, estimate.fit.xi, estimate.covariance_factor
     value, slope = problem.model.linearise(xi)
@@ -130,7 +130,7 @@ def linearisation_error(
             step /= 2
         missed = exact(xi + step) - (value + estimate.fit.offset + slope @ step)
         moves = np.c_[moves, gain @ as_real(problem.weights @ missed)]
-        # Two probes that add under a tenth to the variances, or 5% to the bars, make more needless.
+        # Stop once two or more probes add under a tenth to the variances, or 5% to the bars.
         if moves.shape[1] > 1 and np.mean(np.abs(moves.T) ** 2 / variances) < 0.1:
             break
     return moves / np.sqrt(max(moves.shape[1], 1))

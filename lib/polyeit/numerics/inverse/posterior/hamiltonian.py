@@ -1,8 +1,9 @@
 """Hamiltonian Monte Carlo for exp(−(|r(x)|² + |x|²)/2), with all chains moving in step.
 
-The readings confine x to a thin, curved sheet. The Gauss–Newton Hessian at the mode knows only
-the sheet's normals there, so with it as the mass a step must be tiny everywhere else. Its mean
-over the posterior knows every direction that is stiff somewhere, and allows long steps.
+The readings confine x to a thin, curved sheet. The Gauss–Newton Hessian at the mode is large only
+along the sheet's normals at that point, so with it as the mass matrix, steps must be tiny wherever
+the sheet has turned. The mass is therefore that Hessian's mean over the posterior, which is large
+in every direction that is narrow somewhere.
 """
 
 from collections.abc import Callable
@@ -20,11 +21,12 @@ Energy = Callable[[Array], Array]
 # These are round figures. They bear on the sampler's speed, and not on what it samples.
 _OVERDISPERSION, _START_EVALUATIONS = 1.5, 20
 _FIRST_STEP = 0.2
-# What warm-up aims at: the integrator's acceptance, and the share of paths that meet no wall.
+# Warm-up aims at this acceptance, counting only the integrator's error, and at this share of paths
+# that meet no wall. A wall is where the geometry becomes invalid, and the density zero.
 _ACCEPTANCE, _INSIDE = 0.9, 0.7
-_STUCK = 10  # refusals in a row, which a chain in the bulk all but never meets
-_DIVERGED = 100.0  # a range of the total energy along a path
-_LONGEST_TURN = 2.0  # of one step, in radians; the formulas fail at π
+_STUCK = 10  # a chain is restarted after this many refusals in a row
+_DIVERGED = 100.0  # a path has diverged once its total energy has varied by this much
+_LONGEST_TURN = 2.0  # the most radians of any oscillation in one step; the formulas fail at π
 _TURN = 3.5  # the longest path, in radians of the slowest oscillation
 
 
@@ -46,7 +48,7 @@ def scattered_start(residual: Residual, mode: Array, rng: np.random.Generator) -
 class Sampler:
     """Chains at `points` (chains, n), and the mass, step and path length that they share.
 
-    Paths follow `guide`, and `energy` accepts or rejects their ends; None if the guide is exact.
+    Paths follow `guide`, and `energy` accepts or rejects their ends. It is None for an exact guide.
     Leapfrog steps are reversible and keep volume under any force, so a poor guide adds no bias.
     """
 
@@ -70,7 +72,8 @@ class Sampler:
     def warm_up(self, rng: np.random.Generator) -> None:
         """Make one transition and learn from it. That breaks detailed balance: keep no draw."""
         moved, integrated, inside = self._transition(rng)
-        # A start far out, where the guide is poor, may never be left. Its chain begins anew.
+        # A chain that starts far out, where the guide is poor, may never move. It is restarted from
+        # the point of another.
         self._refusals = (self._refusals + 1) * ~moved
         if (stuck := self._refusals >= _STUCK).any() and moved.any():
             others = rng.choice(np.flatnonzero(moved), stuck.sum())
@@ -91,9 +94,13 @@ class Sampler:
         return float(self._transition(rng)[0].mean())
 
     def _transition(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """Which chains moved, their chance if only the integrator erred, and which met no wall."""
+        """Propose a path for each chain, and accept or reject it.
+
+        Returns which chains moved, each one's chance of acceptance if only the integrator had
+        erred, and which met no wall.
+        """
         # Random lengths rule out resonance, and random steps free a chain from a tight spot.
-        longest = min(self._reach * _TURN / self._paces[0] / self._step, self._most_steps)
+        longest = min(self._reach * _TURN / self._frequencies[0] / self._step, self._most_steps)
         steps = int(np.ceil(longest * rng.uniform(0.3, 1)))
         step = self._step * rng.uniform(0.6, 1.2, (len(self.points), 1))
         momenta = rng.standard_normal(self.points.shape)
@@ -115,9 +122,10 @@ class Sampler:
         points, guided, gradients = self.points.copy(), self._guided.copy(), self._gradients.copy()
         before = guided + np.vecdot(momenta, momenta) / 2
         total, lowest, highest = before.copy(), before.copy(), before.copy()
-        # With these in place of the step, leapfrog follows Laplace's Gaussian without error.
-        turn = np.minimum(step * self._paces, _LONGEST_TURN)
-        drift, push = np.sin(turn) / self._paces, 2 * np.tan(turn / 2) / self._paces
+        # Each oscillation has its own step for the position and for the momentum, chosen so that
+        # leapfrog is exact if the posterior is Laplace's Gaussian.
+        turn = np.minimum(step * self._frequencies, _LONGEST_TURN)
+        drift, push = np.sin(turn) / self._frequencies, 2 * np.tan(turn / 2) / self._frequencies
         momenta = momenta - push / 2 * (gradients @ self._root)
         live: slice | Array = slice(None)
         for _ in range(steps):
@@ -128,7 +136,8 @@ class Sampler:
             momenta -= kick
             inside = np.isfinite(guided)
             total[live] = np.where(inside, guided + np.vecdot(midway, midway) / 2, total)[live]
-            # Judged by its range, a path diverges just when its reverse does.
+            # The test is on the energy's range, so that a path and its reverse get the same
+            # verdict, as detailed balance requires.
             lowest, highest = np.minimum(lowest, total), np.maximum(highest, total)
             going = inside & (highest - lowest < _DIVERGED)
             if not going.any():
@@ -144,6 +153,9 @@ class Sampler:
         return stacked.T @ stacked / len(points)
 
     def _set_mass(self, mass: Array) -> None:
-        """Momenta are taken along the oscillations of Laplace's Gaussian, the slowest first."""
+        """Find the normal modes of Laplace's Gaussian under this mass, the slowest first.
+
+        Momenta are held in that basis, and `_frequencies` are the modes' angular frequencies.
+        """
         squares, self._root = eigh(self._laplace, mass, check_finite=False)
-        self._mass, self._paces = mass, np.sqrt(squares)
+        self._mass, self._frequencies = mass, np.sqrt(squares)

@@ -1,8 +1,8 @@
 """What an image leaves open about an object: where its edge lies, and so how strong it is.
 
 A posterior covers only the bodies that its prior can draw. Readings do not tell a smooth bump
-from a flat disc, nor a small strong disc from a large faint one. So round whatever stands out, a
-cell may as well have the value of a near neighbour.
+from a flat disc, nor a small strong disc from a large faint one. So near an inclusion, a
+cell's standard deviation is raised to its typical difference from its neighbours.
 """
 
 import numpy as np

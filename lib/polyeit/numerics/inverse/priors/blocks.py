@@ -38,11 +38,11 @@ class Block(ABC):
 
     @abstractmethod
     def chain(self, x: Array, jacobian: Array) -> Array:
-        """A Jacobian (rows, size) in x, from one in its coordinates."""
+        """The chain rule: a Jacobian (rows, size) in x, from one in the block's part of ξ."""
 
     @abstractmethod
     def updated(self, evidence: Evidence) -> Self:
-        """One step in its hyperparameters, from the linearised posterior of its x."""
+        """The block after one update of its hyperparameters, from the linearised posterior of x."""
 
     def whiten(self, values: Array) -> Array:
         """The inverse of `values`, if it is linear."""
@@ -55,7 +55,10 @@ class Block(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Independent(Block):
-    """Unknowns with a `Scales`. basis: orthonormal columns to which they are confined, if any."""
+    """Independent unknowns, whose standard deviations are the `scales`.
+
+    basis: orthonormal columns to whose span the block's coordinates are confined, if any.
+    """
 
     scales: Scales = field(default_factory=Scales)
     basis: Array | None = None

@@ -14,13 +14,18 @@ from polyeit.numerics.inverse.options import PriorOptions
 PAPER_PRIOR = PriorOptions(kind="paper", correlation_length=4.0, conductivity=0.25)
 
 
+def log_range_of(setup: Domain) -> float:
+    """ln of the ratio of the ends of conductivity.range, which is what a unit of y adds to ln σ."""
+    return setup.scales[0]
+
+
 def prior_factor(setup: Domain, options: PriorOptions) -> Array:
-    """L (N, free coordinates), whatever the kind."""
+    """The factor L (N, free coordinates) of the Gaussian prior that any `kind` starts from."""
     return np.hstack(list(prior_columns(setup, options).values()))
 
 
 def prior_columns(setup: Domain, options: PriorOptions, phases: bool = False) -> dict[str, Array]:
-    """The columns (N, k) of L, by the name of their block. What is fixed has none.
+    """The columns (N, k) of L, by the name of their block. Fixed unknowns have no block.
 
     With `phases`, an imaginary copy of the materials' columns follows them.
     """
@@ -31,9 +36,11 @@ def prior_columns(setup: Domain, options: PriorOptions, phases: bool = False) ->
         return np.pad(block, ((first, setup.size - first - len(block)), (0, 0)))
 
     if options.learns:
-        # People give the range of their water, but inclusions differ from it by far more.
-        span = max(setup.scales[0], np.log(10)) if setup.scales[0] else 0
-        cells = span / (setup.scales[0] or 1) * options.conductivity * smooth_modes(setup, length)
+        # People give the range of their water, but inclusions differ from it by far more. So a
+        # range narrower than tenfold counts as tenfold.
+        log_range = log_range_of(setup)
+        span = max(log_range, np.log(10)) if log_range else 0
+        cells = span / (log_range or 1) * options.conductivity * smooth_modes(setup, length)
         materials = {
             "level": options.level * span * level_shift(setup)[:, None],
             "cells": placed("conductivity", cells),
@@ -86,11 +93,12 @@ def correlation_length(setup: Domain, options: PriorOptions) -> float:
 
 @cache
 def smooth_modes(setup: Domain, length: float) -> Array:
-    """The leading Karhunen–Loève modes (cells, n) of a unit-variance field, times their size."""
+    """The leading Karhunen–Loève modes (cells, n) of a unit-variance field, each times its std."""
     (tall, upward), (flat, across) = map(_modes, correlations(setup, length))
     variances = np.outer(tall, flat).ravel()
     order = np.argsort(variances, kind="stable")[::-1]
-    # In a solid the last hundredth takes as many modes again, and changed no simulated image.
+    # A solid keeps 99% of the variance. The rest would double its modes, and changed no simulated
+    # image.
     flat_field = len(tall) == 1 and setup.cell_axes[1].shape[1] == 2
     variances, share = variances[order], 0.999 if flat_field else 0.99
     kept = np.searchsorted(np.cumsum(variances), share * variances.sum())
@@ -102,7 +110,7 @@ def smooth_modes(setup: Domain, length: float) -> Array:
 
 
 def _modes(correlation: Array) -> tuple[Array, Array]:
-    """Eigenvalues, and eigenvectors times their roots, of the few that stand above rounding."""
+    """The eigenvalues that exceed rounding, and each one's eigenvector times its square root."""
     factor, pivots, rank, _ = dpstrf(correlation.T, tol=1e-13, lower=True, overwrite_a=True)
     root = np.tril(factor[:, :rank])[np.argsort(pivots)]
     variances, turn = eigh(root.T @ root, driver="evd")
@@ -116,7 +124,10 @@ def spacing(setup: Domain) -> float:
 
 
 def correlations(setup: Domain, length: float) -> list[Array]:
-    """Between layers, and between the cells of one. The whole is their Kronecker product."""
+    """The correlation matrices of the layers and of one layer's cells.
+
+    That of all the cells is their Kronecker product.
+    """
     # Values that underflow are many times slower to compute and to use.
     powers = (cdist(p, p, "sqeuclidean") / (-2 * length**2) for p in setup.cell_axes)
     return [np.exp(power.clip(-50, out=power), out=power) for power in powers]

@@ -17,20 +17,21 @@ from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.inverse.evidence import Evidence
 from polyeit.numerics.inverse.priors.blocks import Block
-from polyeit.numerics.inverse.priors.gaussian import spacing
+from polyeit.numerics.inverse.priors.gaussian import log_range_of, spacing
 
 # The constants were chosen on simulated targets, with the KTC2023 training set in view.
 # The field is Matérn 3/2. Its correlation length is in radii; it fades by this share at the wall.
 _LENGTH, _FADE = 0.33, 0.65
 # Its modes are sines on a square that reaches this many radii, up to this many half waves.
 _REACH, _WAVES = 1.4, 22
-# A wide step has few local minima. It narrows by stages, and only the last has to converge.
+# The widths, in units of φ, of the smoothed step from background to solid. A wide step gives the
+# cost few local minima, so the fit narrows it by stages. Only the last stage has to converge.
 _WIDTHS = (0.5, 0.28, 0.17, 0.11, 0.065)
 _DOUBT = 0.3  # an edge widens by this share of the field's posterior standard deviation
 # Log contrasts: the least that is expected, and one beyond which readings hardly change.
 _FAINT, _SOLID = 0.4, 3.5
 _CONTRAST_SPREAD = 0.15  # of the logarithm of a log contrast
-_AREA_COST = 20.0  # of filling the body; it keeps a faint haze from standing in for the level
+_AREA_COST = 20.0  # the cost of filling the body, so that no faint inclusion mimics its level
 
 
 class _Picture(NamedTuple):
@@ -59,19 +60,21 @@ class LevelSet(Block):
     width: Array | float = _WIDTHS[0]
     stages: int = 0
     linear = False
-    # What two kinds of matter cannot draw is no independent noise, so the residual understates it.
-    caution = 2.0
+    # A real body has more than two kinds of matter. The error that this makes is correlated between
+    # readings, so the residual understates it, and the errors are taken to be this much larger.
+    error_inflation = 2.0
 
     @classmethod
     def like(cls, where: slice, setup: Domain, image: Array) -> "LevelSet":
-        """For a body whose smooth image, of ln σ over the background's, is this.
+        """The block for a body whose smooth image is this, as ln σ over the background's.
 
-        Readings barely tell size from contrast. So a range of tenfold expects the mean of the
-        smooth image's peaks, one of a thousandfold expects solids, and others lie between.
+        Readings barely tell size from contrast. So the expected contrast follows
+        conductivity.range. If that is tenfold, it is the mean of the smooth image's peaks. If it
+        is a thousandfold, it is that of a perfect insulator or conductor.
         """
         heights = np.abs(image)
         peak = np.clip(heights[heights >= heights.max() / 2].mean(), _FAINT, _SOLID)
-        contrast = np.interp(setup.scales[0], np.log([10, 1000]), [peak, _SOLID])
+        contrast = np.interp(log_range_of(setup), np.log([10, 1000]), [peak, _SOLID])
         return cls(where, setup, float(contrast))
 
     @cached_property
@@ -116,9 +119,13 @@ class LevelSet(Block):
         return replace(self, width=width, stages=self.stages + 1)
 
     def kept(self, x: Array, by_cells: Array, by_others: Array) -> Array:
-        """All but the inclusions that the readings could do without."""
+        """A mask of the cells, which is False in each inclusion that the readings do not need.
+
+        by_cells, by_others: the whitened readings' Jacobians in ln σ and in the other blocks' x.
+        """
         picture, labels = self._picture(x), self.labels(x)
-        # What an inclusion does to the readings, to first order in μ, beside what the rest could.
+        # An inclusion's effect on the readings is taken to first order in μ. It is kept if neither
+        # the noise nor a change of the other inclusions and unknowns could explain that effect.
         effects, kept = by_cells * np.sinh(picture.change), np.ones(len(labels), bool)
         for island in islands(self.setup, labels):
             rest = (labels > 0) & kept & ~island
@@ -162,6 +169,6 @@ def _modes(setup: Domain) -> Array:
     points = points @ [[1], [1j]] / np.abs(points).max()
     modes = np.sin((points.real + _REACH) * waves[0]) * np.sin((points.imag + _REACH) * waves[1])
     modes *= power ** (-5 / 4)
-    # Faults of the electrodes look like specks at the wall, so an inclusion is dearer there.
+    # Faults of the electrodes look like specks at the wall, so inclusions are made rarer there.
     fading = 1 - _FADE * (1 - setup.depths[:, None]).clip(0) ** 8
     return modes * fading / np.linalg.norm(modes, axis=1, keepdims=True)

@@ -21,7 +21,7 @@ from polyeit.numerics.inverse.priors.gaussian import local_mean
 # All were chosen on the scoreboard's bodies. A cell's weight is its squared contrast over the
 # mean of those, levelled off at the ceiling, plus the floor, and all to this power.
 _CEILING, _FLOOR, _POWER = 2.5, 0.01, 0.6
-_WIDEST = 4  # of the stated spread: enough for a wide core that conducts 30 times worse
+_WIDEST = 4  # times the stated spread at most; enough for a core that conducts 30 times worse
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Field(Block):
 
     @cached_property
     def root(self) -> Array:
-        """Multiplies a field by the weights, and projects it on the modes again."""
+        """The matrix from x to ξ. It multiplies a field by the weights, and projects the result."""
         if self.weights is None:
             return self.scales.std * np.eye(self.size)
         weighed = (self.shapes * np.sqrt(self.weights)[:, None]).astype(np.float32)
@@ -67,10 +67,10 @@ class Field(Block):
         image = self.shapes @ self.values(evidence.mean)
         squares = (image - np.median(image)) ** 2 + 1e-12
         squares /= squares.mean()
-        # The median is near 0 if a few objects stand out, and 0.45 in a Gaussian field, where
-        # this term outweighs the rest and leaves the weights even.
+        # The median square is near 0 if a few objects stand out, and 0.45 in a Gaussian field.
+        # In the second case `crowding` outweighs the other terms, so the weights stay even.
         crowding = 0 if self.focus == "always" else (4 * np.median(squares)) ** 3
-        # Some blur keeps a weight from closing in on its own peak.
+        # Without some blur, each update would narrow the weights further round their peaks.
         squares += (local_mean(self.setup, squares, 0.15) - squares) / 5
         weights = (squares / (1 + squares / _CEILING) + _FLOOR + crowding) ** _POWER
         return replace(self, scales=scales, weights=weights / np.sqrt(np.mean(weights**2)))

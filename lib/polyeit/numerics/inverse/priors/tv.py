@@ -27,20 +27,24 @@ FAINTEST = np.log(1.15)
 
 @dataclass(frozen=True, eq=False)
 class Regions(Block):
-    """A block of ln σ over the background's, with the jumps priced at their sizes in `lagged`."""
+    """A block of ln σ over the background's.
+
+    lagged: (cells,), the image of the stage before, whose jumps set the weights of this stage's.
+    moved: the standard deviation of the image's change in that stage.
+    """
 
     setup: Domain
     edge_cost: float
     lagged: Array
     moved: float = np.inf
-    caution = 1.0
+    error_inflation = 1.0
 
     @cached_property
     def root(self) -> Array:
         """The upper Cholesky factor of the prior's precision."""
         jumps, lengths = neighbours(self.setup)
         prices = self.edge_cost * lengths / np.hypot(jumps @ self.lagged, _ROUNDING)
-        level = sparse.eye_array(self.size) / self.size  # a weak pull, as jumps leave it free
+        level = sparse.eye_array(self.size) / self.size  # jumps alone leave the level free
         stiffness = jumps.T @ sparse.diags_array(prices) @ jumps + level
         return cholesky(stiffness.toarray(), overwrite_a=True, check_finite=False)
 
@@ -62,7 +66,7 @@ class Regions(Block):
         return replace(self, lagged=image, moved=float(np.std(image - self.lagged)))
 
     def labels(self, x: Array) -> Array:
-        """Cells past half of the greatest contrast of their sign, against those at the wall."""
+        """Label each cell whose contrast with the wall's cells is over half its sign's greatest."""
         logs = self.values(x)
         at_wall = self.setup.depths <= self.setup.depths.min() + spacing(self.setup) / 2
         contrast = logs - np.median(logs[at_wall])
