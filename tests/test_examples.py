@@ -1,6 +1,5 @@
 """Every file in examples/ runs. The function `check_NAME` then judges the variables of NAME.py."""
 
-import json
 import re
 import runpy
 from pathlib import Path
@@ -37,12 +36,10 @@ def check_lung_tools(names):
 
 
 def check_cluster(names):
-    summary = json.loads(Path("study/summary.json").read_bytes())
-    assert summary["collocation"]["computed_chunks"] > 0
-    files = [path for path in Path("study").rglob("*") if path.is_file()]
+    files = [path for path in Path("adaptive.zarr").rglob("*") if path.is_file()]
     assert not [path for path in files if b"tcp://" in path.read_bytes()]
     found = names["found"]
-    assert found.model == "reduced paper surrogate"
+    assert found.model == "logarithmic sparse-grid surrogate of 500 nodes"
     assert np.corrcoef(found.conductivity, names["data"].truth.conductivity)[0, 1] > 0.7
 
 
