@@ -138,7 +138,7 @@ def test_a_surrogate_is_accurate_and_needs_no_mesh_file(data, tmp_path):
         polyeit.Model(surrogate=store, overrides=other)
 
     root = store / "zarr.json"
-    assert json.loads(root.read_bytes())["attributes"]["format_version"] == 3
+    assert json.loads(root.read_bytes())["attributes"]["format_version"] == 4
     root.write_text(re.sub(r'("mesh": "UEs.{200})', r"\1AAAA", root.read_text()))
     with pytest.raises(polyeit.InputError, match="damaged"):
         polyeit.Model(surrogate=store)

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import polyeit
+from polyeit.imaging.offline.job import Job
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.geometry.setup import Setup, even_starts
-from polyeit.numerics.inverse.priors.gaussian import prior_factor
 from polyeit_studies.cases import smooth_method
 from polyeit_studies.forward_file import solve_file
 from polyeit_studies.phantoms import Bumps, simulate
@@ -72,7 +72,7 @@ def check_surrogate(store):
     found = loaded(mild, samples=200, out=store.parent / "mild")
     direct = polyeit.reconstruct(mild, params="quick")
     assert "Worst R-hat" in (store.parent / "mild" / "report.html").read_text()
-    assert found.model == "reduced centred surrogate"
+    assert found.model == "reduced paper surrogate"
     assert found.conductivity.values == pytest.approx(direct.conductivity.values, rel=0.05)
     assert found.log_std.values == pytest.approx(direct.log_std.values, rel=0.5)
     assert found.conductivity_draws.dims == ("chain", "draw", "cell")
@@ -91,7 +91,8 @@ def check_later_notebooks(folder):
     assert (folder / "summary.json").read_bytes() == summary
 
     # The store states `uncertainty.truths`, and these settings do not.
-    (own := folder.parent / "own.yaml").write_text("boundary.splines: 8\nconductivity.rings: 4")
+    own = folder.parent / "own.yaml"
+    own.write_text("boundary.splines: 8\nconductivity.rings: 4\nsurrogate.kind: paper")
     fit = polyeit.Reconstructor(params=own, surrogate=open_study(own, folder).surrogate())
     assert fit.settings == load_settings(own)
 
@@ -100,5 +101,4 @@ def check_later_notebooks(folder):
     settings = load_settings(None, overrides)
     assert settings.prior.kind == "smooth"
     assert settings.noise.level is settings.boundary.circumference is None
-    factor = prior_factor(settings.setup, settings.prior)
-    assert surrogate.basis @ surrogate.basis.T @ factor == pytest.approx(factor, abs=1e-6)
+    assert surrogate.recipe == Job(settings).recipe

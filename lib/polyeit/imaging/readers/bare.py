@@ -267,7 +267,7 @@ def _doubt(ranked: list[_Candidate], electrodes: int | None) -> str | None:
     """Why no candidate will do. No body is a disk, so its lead counts, not its fit."""
     score, view, layout, first, *_ = ranked[0]
     if layout.measure_skip is not None:  # a ground may lift all potentials alike
-        typical = float(np.nanmedian(np.abs(first)))
+        typical = float(np.median(np.abs(np.nan_to_num(first))))
         check_varied(first, expected_quads(layout.quads, layout.transfer), typical)
     frames = [first, _signed(next(view.frames()))] if view.stamps else [first]
     for first, count, order in product(frames, [electrodes] if electrodes else [8, 16, 32], ORDERS):
