@@ -201,17 +201,41 @@ def test_a_quadratic_whose_paths_would_be_refused_gives_way_to_the_exact_gradien
     def guide_after_pilot(problem):
         mode, rng = mode_of(problem), np.random.default_rng(0)
         starts = np.array([scattered_start(problem.residual, mode, rng) for _ in range(8)])
-        quadratic, bend = expand(problem.residual, mode)
+        quadratic, bend = expand(problem, mode)
         shear = Shear(Exact(problem), mode, bend)
         return type(sampling._recentred(shear.guide, shear, starts, rng)[0].guide), type(quadratic)
 
     found, quadratic = guide_after_pilot(banana(0.1))
     assert found is quadratic
-    # exp(x₀) + x₁ is measured closely, and is far from quadratic across the posterior.
-    line = Quadratic(np.zeros(1), np.array([[0, 1.0]]), np.zeros((1, 2, 2), np.float32))
-    steep = SurrogateModel(Expansion(line, None, Contacts(np.ones((1, 1)), np.eye(1, 2))))
-    problem = replace(problem_of(np.ones((1, 2)), np.zeros(1)), weights=100 * np.eye(1))
+    # exp(x₀) + exp(x₁) is measured closely, and is far from quadratic across the posterior.
+    flat = np.zeros((3, 2, 2), np.float32)
+    diagonal = Quadratic(np.zeros(3), np.array([[1.0, 0], [0, 0], [0, 1]]), flat)
+    problem = replace(
+        problem_of(np.ones((1, 2)), np.array([300.0])), weights=np.array([[100.0, 0, 100]])
+    )
+    steep = SurrogateModel(Expansion(diagonal, np.eye(2)))
     assert guide_after_pilot(replace(problem, model=steep))[0] is Exact
+
+
+@pytest.mark.parametrize("phase", [1, np.exp(0.4j)])
+def test_the_quadratic_residual_follows_the_contacts_exponential(phase):
+    """The model is linear but for its contacts, so nothing is left to miss, however far out."""
+    problem, rng = logarithmic(2, 1.0, (112.0, 50)), np.random.default_rng(2)
+    line = Quadratic(np.zeros(6), rng.normal(size=(6, 9)), np.zeros((6, 9, 9), np.float32))
+    contacts = Contacts(rng.normal(size=(6, 3)), 0.7 * rng.normal(size=(3, 9)))
+    model = SurrogateModel(Expansion(line, None, contacts)).along(phase * np.eye(9))
+    problem = replace(problem, model=model, target=phase * problem.target)
+    quadratic = expand(problem, 0.2 * rng.normal(size=8))[0]
+    points, steps = 0.8 * rng.normal(size=(6, 8)), 1e-3 * rng.normal(size=(6, 8))
+
+    found, gradients = quadratic(points)
+
+    without = expand(replace(problem, model=FitModel(model.linearise)), quadratic.centre)[0]
+    true = Exact(problem).energies(points)
+    assert relative_error(found, true) < 0.02 < 0.1 < relative_error(without(points)[0], true)
+    assert relative_error(quadratic.jacobians(points), Exact(problem).jacobians(points)) < 0.02
+    rise = (quadratic(points + steps)[0] - quadratic(points - steps)[0]) / 2
+    assert np.vecdot(gradients, steps) == pytest.approx(rise, rel=1e-3)
 
 
 @pytest.mark.parametrize("circumference", [None, (112.0, 0.1)])
@@ -219,7 +243,7 @@ def test_the_sheared_quadratic_has_the_posteriors_energy_and_its_own_gradient(ci
     problem, rng = logarithmic(4, 1e-3, circumference), np.random.default_rng(4)
     mode = mode_of(problem)
     points = np.array([scattered_start(problem.residual, mode, rng) for _ in range(8)])
-    quadratic, bend = expand(problem.residual, mode)
+    quadratic, bend = expand(problem, mode)
     shear = Shear(quadratic, mode, bend)
     flat = shear.bent(points, -1)
 
@@ -235,13 +259,13 @@ def test_the_sheared_quadratic_has_the_posteriors_energy_and_its_own_gradient(ci
 
 def test_the_shear_flattens_a_parabola_and_keeps_volume():
     problem, mode = banana(0.01), np.array([1.0, 0])
-    quadratic, bend = expand(problem.residual, mode)
+    quadratic, bend = expand(problem, mode)
     line = np.c_[np.ones(5), np.linspace(-1, 1, 5)]
     bent = Shear(quadratic, mode, bend).bent(line)
     assert bent[:, 0] + bent[:, 1] ** 2 / 2 == pytest.approx(1, abs=1e-3)
 
     problem = logarithmic(4, 1e-3)
-    _, bend = expand(problem.residual, np.zeros(8))
+    _, bend = expand(problem, np.zeros(8))
     slopes = bend.jacobians(np.random.default_rng(0).standard_normal((5, 8)))
     assert np.abs(slopes).max() > 0.01
     assert np.linalg.det(np.eye(8) + slopes) == pytest.approx(1, abs=1e-9)

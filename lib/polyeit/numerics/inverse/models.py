@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from polyeit.numerics.collocation.directions import Contacts
 from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.collocation.polynomial import Pullback
 from polyeit.numerics.common import Array
@@ -17,9 +18,11 @@ class FitModel:
 
     It remembers its linearisation at 0 and at the last other point, since descents start there.
     batched: whether many points at once cost far less than they do one by one.
+    contacts: the contacts' series resistance, if the model holds that as a term of its own.
     """
 
     batched = False
+    contacts: Contacts | None = None
 
     def __init__(
         self, linearise: Linearisation, resistance: Callable[[Array], Array] | None = None
@@ -87,7 +90,7 @@ class SurrogateModel(FitModel):
 
     def __init__(self, expansion: Expansion) -> None:
         super().__init__(expansion.linearise, expansion.resistance)
-        self._expansion = expansion
+        self._expansion, self.contacts = expansion, expansion.contacts
 
     def along(self, factor: Array) -> "SurrogateModel":
         return SurrogateModel(self._expansion.along(factor))

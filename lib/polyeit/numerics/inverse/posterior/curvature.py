@@ -1,7 +1,8 @@
 """What the sampler makes of the second derivatives of the residual r(x).
 
-The readings confine x to a thin, curved sheet, and r is nearly quadratic round it. That gives a
-`QuadraticResidual`, which is cheap to steer by, and a `Shear`, which flattens the sheet.
+The readings confine x to a thin, curved sheet, and r is nearly quadratic round it, except in the
+contacts. That gives a `QuadraticResidual`, which is cheap to steer by, and a `Shear`, which
+flattens the sheet.
 """
 
 from contextlib import suppress
@@ -13,6 +14,7 @@ from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.body import InvalidGeometry
 from polyeit.numerics.inverse.least_squares import Residual
 from polyeit.numerics.inverse.posterior.density import Guide
+from polyeit.numerics.inverse.problem import Problem
 
 # These three are in standard deviations of the readings, and were chosen on KIT4. They are what
 # truncation may drop from the quadratic residual, by how much that may miss r at the scattered
@@ -63,27 +65,69 @@ class LowRankQuadratic:
 
 
 @dataclass(frozen=True, eq=False)
-class QuadraticResidual:
-    """A guide that takes r(x) to be residual + jacobian d + bend(d), where d = x − centre.
+class ContactRemainder:
+    """The terms of r beyond the second order that come from the contacts' series resistance.
 
-    It does not check that the geometry is valid.
+    They are the real part of effects · (eᵗ − 1 − t − t²/2), where t = rates d is the change of each
+    ln z. Readings often leave a small z uncertain by a factor of e. On KIT4 these terms are then
+    nine tenths of what a quadratic misses.
+
+    effects: (rows, contacts). rates: (contacts, free).
+    """
+
+    effects: Array
+    rates: Array
+
+    @classmethod
+    def of(cls, problem: Problem, centre: Array, rows: int) -> "ContactRemainder":
+        """About x = centre, for a residual with so many rows. It is zero without such a term."""
+        if not (contacts := problem.model.contacts):
+            return cls(np.zeros((rows, 0)), np.zeros((0, len(centre))))
+        growth = np.exp(contacts.rates @ problem.prior.coordinates(centre))
+        effects = problem.weights @ contacts.resistances * growth
+        if np.iscomplexobj(problem.target):
+            # The rows of the imaginary parts follow those of the real ones, and Im w = Re(−i w).
+            effects = np.vstack([effects, -1j * effects])
+        effects = np.pad(effects, ((0, rows - len(effects)), (0, 0)))
+        return cls(effects, contacts.rates @ problem.prior.root)
+
+    def at(self, changes: Array) -> tuple[Array, Array]:
+        """The values (count, rows), and for `pull` each contact's derivative in t."""
+        t = changes @ self.rates.T
+        slopes = np.expm1(t) - t
+        return ((slopes - t**2 / 2) @ self.effects.T).real, slopes
+
+    def pull(self, weights: Array, slopes: Array) -> Array:
+        """The gradients in d of weights · values."""
+        return ((weights @ self.effects * slopes) @ self.rates).real
+
+    def jacobians(self, changes: Array) -> Array:
+        return (self.effects * self.at(changes)[1][:, None] @ self.rates).real
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticResidual:
+    """A guide that takes r(x) to be residual + jacobian d + bend(d) + remainder(d).
+
+    Here d = x − centre. It does not check that the geometry is valid.
     """
 
     centre: Array
     residual: Array
     jacobian: Array
     bend: LowRankQuadratic
+    remainder: ContactRemainder
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        residuals, slopes = self._residuals(points)
-        return (
-            (np.vecdot(residuals, residuals) + np.vecdot(points, points)) / 2,
-            residuals @ self.jacobian + self.bend.pull(residuals, slopes) + points,
-        )
+        residuals, bend_slopes, contact_slopes = self._residuals(points)
+        gradients = residuals @ self.jacobian + self.bend.pull(residuals, bend_slopes) + points
+        gradients += self.remainder.pull(residuals, contact_slopes)
+        return (np.vecdot(residuals, residuals) + np.vecdot(points, points)) / 2, gradients
 
     def jacobians(self, points: Array) -> Array:
-        prior = np.tile(np.eye(len(self.centre)), (len(points), 1, 1))
-        return np.hstack([self.jacobian + self.bend.jacobians(points - self.centre), prior])
+        change = points - self.centre
+        readings = self.jacobian + self.bend.jacobians(change) + self.remainder.jacobians(change)
+        return np.hstack([readings, np.tile(np.eye(len(self.centre)), (len(points), 1, 1))])
 
     @property
     def is_curved(self) -> bool:
@@ -95,9 +139,11 @@ class QuadraticResidual:
         missed = self._residuals(points)[0] - [residual(x)[0] for x in points]
         return bool(np.median(np.linalg.norm(missed, axis=1)) < _MISSED)
 
-    def _residuals(self, points: Array) -> tuple[Array, Array]:
-        curved, slopes = self.bend.at(change := points - self.centre)
-        return self.residual + change @ self.jacobian.T + curved, slopes
+    def _residuals(self, points: Array) -> tuple[Array, Array, Array]:
+        curved, bend_slopes = self.bend.at(change := points - self.centre)
+        beyond, contact_slopes = self.remainder.at(change)
+        residuals = self.residual + change @ self.jacobian.T + curved + beyond
+        return residuals, bend_slopes, contact_slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,22 +173,21 @@ class Shear:
         return inner + inner @ self.bend.jacobians(points - self.centre)
 
 
-def expand(residual: Residual, centre: Array) -> tuple[QuadraticResidual, LowRankQuadratic]:
+def expand(problem: Problem, centre: Array) -> tuple[QuadraticResidual, LowRankQuadratic]:
     """The quadratic residual about a centre, and the bend of the shear there.
 
     The second derivatives are differences of the Jacobian along each of the posterior's axes.
     """
-    value, jacobian = residual(centre)
-    size = len(centre)
+    value, jacobian = problem.residual(centre)
+    size, remainder = len(centre), ContactRemainder.of(problem, centre, len(value))
     if jacobian.size * size > _LARGEST_TENSOR:
-        return QuadraticResidual(centre, value, jacobian, _straight(len(value), size)), _straight(
-            size, size
-        )
+        linear = QuadraticResidual(centre, value, jacobian, _straight(len(value), size), remainder)
+        return linear, _straight(size, size)
     stiffness, axes = np.linalg.eigh(jacobian.T @ jacobian + np.eye(size))
     tensor = np.zeros((len(value), size, size), np.float32)
     for k, axis in enumerate(axes.T):
         with suppress(InvalidGeometry):
-            tensor[:, k] = (residual(centre + _STEP * axis)[1] - jacobian) / (2 * _STEP)
+            tensor[:, k] = (problem.residual(centre + _STEP * axis)[1] - jacobian) / (2 * _STEP)
     tensor = axes.astype(np.float32) @ tensor
     tensor = (tensor + tensor.mT) / 2
 
@@ -155,9 +200,8 @@ def expand(residual: Residual, centre: Array) -> tuple[QuadraticResidual, LowRan
     flat = moves.core.reshape(len(moves.core), moves.core.shape[1] ** 2)
     reach = moves.rows @ np.c_[np.sqrt(2) * flat, np.trace(moves.core, axis1=1, axis2=2)]
     spread = root @ np.linalg.cholesky(np.eye(size) + reach @ reach.T)
-    quadratic = QuadraticResidual(
-        centre, value, jacobian, LowRankQuadratic.of(tensor, spread, _DROPPED)
-    )
+    bend = LowRankQuadratic.of(tensor, spread, _DROPPED)
+    quadratic = QuadraticResidual(centre, value, jacobian, bend, remainder)
     if stiff.all() or not stiff.any():
         return quadratic, _straight(size, size)
     shear = LowRankQuadratic.of(np.tensordot(gain[stiff], tensor, 1), root[:, ~stiff], _LEFT_BENT)

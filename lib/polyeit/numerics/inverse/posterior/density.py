@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -55,19 +54,13 @@ class Exact:
                 found[some] = np.vecdot(misfits, misfits).real / 2 + extras
                 by_xi[some] = pull(misfits.conj() @ problem.weights).real + by_extras
         found += np.vecdot(points, points) / 2
-        return np.where(np.isfinite(found), found, np.inf), by_xi @ self._root + points
+        return np.where(np.isfinite(found), found, np.inf), by_xi @ problem.prior.root + points
 
     def jacobians(self, points: Array) -> Array:
         return np.array([np.vstack([self.problem.residual(x)[1], np.eye(len(x))]) for x in points])
 
-    @cached_property
-    def _root(self) -> Array:
-        """The matrix (n, free) for which ξ = centre + root x."""
-        prior = self.problem.prior
-        return prior.chain(np.zeros(prior.size), np.eye(len(prior.centre)))
-
     def _coordinates(self, points: Array) -> Array:
-        return self.problem.prior.centre + points @ self._root.T
+        return self.problem.prior.centre + points @ self.problem.prior.root.T
 
     def _batches(self, xi: Array) -> list[Array]:
         """The indices of the well-formed bodies, in the groups that the model takes at once.

@@ -73,7 +73,7 @@ def sample(
         raise InputError(f"The number of samples must be at least 1, not {count}.")
     began, problem = perf_counter(), estimate.problem
     residual, mode = problem.residual, problem.prior.whiten(estimate.fit.xi)
-    exact, (quadratic, bend) = Exact(problem), expand(residual, mode)
+    exact, (quadratic, bend) = Exact(problem), expand(problem, mode)
     starts = [scattered_start(residual, mode, rng) for _ in range(_COSTLY.chains)]
     follows = quadratic.follows(residual, np.array(starts))
     # With too many coordinates for a shear, paths are long, and costly even on a surrogate.
@@ -131,7 +131,7 @@ def _recentred(
         visited.append(shear.bent(pilot.points))
     typical, ends = np.vstack(visited[_PILOT // 4 :]), visited[-1]
     with suppress(InvalidGeometry):
-        quadratic, bend = expand(problem.residual, typical.mean(axis=0))
+        quadratic, bend = expand(problem, typical.mean(axis=0))
         if problem.model.batched:
             guide = quadratic if _energy_error(quadratic, exact, typical) < _ENERGY_ERROR else exact
             shear = Shear(guide, quadratic.centre, bend)

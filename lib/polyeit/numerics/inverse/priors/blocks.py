@@ -112,6 +112,11 @@ class Prior:
         parts = (block.chain(x[span], jacobian[:, block.where]) for block, span in self._parts())
         return np.hstack([jacobian[:, :0], *parts])
 
+    @cached_property
+    def root(self) -> Array:
+        """The matrix (n, size) for which ξ = centre + root x, if the blocks are linear."""
+        return self.chain(np.zeros(self.size), np.eye(len(self.centre)))
+
     def whiten(self, xi: Array) -> Array:
         """x for ξ, if the blocks are linear."""
         change = xi - self.centre
