@@ -35,11 +35,6 @@ class Map(Protocol):
         """The value (entries,) and the Jacobian (entries, n) at one point."""
 
 
-class Polynomial(Map, Protocol):
-    def restrict(self, factor: Array) -> "Quadratic":
-        """The polynomial ξ ↦ p(factor ξ), for a factor (n, m)."""
-
-
 def restricted(function: Map, factor: Array) -> Map:
     """ξ ↦ function(factor ξ), by the map's own `restrict` if it has one."""
     own = getattr(function, "restrict", None)
