@@ -3,13 +3,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 HAS_KIT4 := $(BIN)/python -c 'from polyeit_studies.datasets import kit4_cases as c; exit(not c())'
+PUBLISHING := $(BIN)/python -m polyeit_studies.publishing
 LAB_SETTINGS := .venv/share/jupyter/lab/settings/overrides.d
 
-.PHONY: all setup test data lab bench
+.PHONY: all setup test check data lab bench
 .NOTPARALLEL:
 
 all: setup
 	$(BIN)/polyeit run paper
+	$(PUBLISHING) write results/paper results/paper-summary.json
 	@if $(HAS_KIT4); then \
 		echo "$(BIN)/polyeit run kit4" && $(BIN)/polyeit run kit4 && \
 		echo "The reports are in results/paper/index.html and results/kit4/index.html"; \
@@ -26,6 +28,13 @@ test: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2
+
+# In a folder of its own, so that no stored solve is reused.
+check: setup
+	@scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+		git show HEAD:results/paper-summary.json > "$$scratch/record.json" && \
+		$(BIN)/polyeit run paper --out "$$scratch/paper" && \
+		$(PUBLISHING) check "$$scratch/paper" "$$scratch/record.json"
 
 data: setup
 	$(BIN)/polyeit fetch

@@ -11,12 +11,16 @@
 # %% [markdown]
 # # Geometry
 #
-# Electrical impedance tomography drives currents through electrodes on a body and infers the
-# conductivity inside from the potentials. The potentials depend even more on what is rarely known
-# well: the outline, the places of the electrodes, and their contacts. Here all four become
-# functions of one vector $y \in [-1/2, 1/2]^N$, so that a single fit can find them together. This
-# stage builds that map and the finite element solver, and checks both before anything rests on
-# them.
+# Electrical impedance tomography drives currents through electrodes on a body, and infers the
+# conductivity inside from the potentials. Those depend even more on what is rarely known well: the
+# outline, the places of the electrodes, and their contacts. The paper's idea is to make all four
+# functions of one vector $y \in [-1/2, 1/2]^N$, so that a single fit can find them together.
+#
+# The five numbered notebooks follow the method in order. This one builds the map from $y$ to the
+# readings. The second solves it at chosen points, and the third turns those solves into a
+# polynomial. The last two fit that polynomial to readings. Each works a small case by hand, checks
+# it against the library, and then calls the library at the study's own size. The cells that a
+# report shows form a script, which runs as it is.
 
 # %% tags=["parameters"]
 params = "quick"  # a settings file, or the name of a bundled one
@@ -26,73 +30,150 @@ overrides = []  # settings to change, each written as for --set
 # %%
 from dataclasses import asdict
 
-import numpy as np
-
-from polyeit.numerics.forward.elements import finite_elements
 from polyeit_studies import solver_checks as checks
 from polyeit_studies.figures import geometry as figures
+from polyeit_studies.figures.curves import curves_figure
 from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)
-settings, setup, section = study.settings, study.setup, study.setup.section
-random = study.rng("geometry").uniform(-0.5, 0.5, (20, setup.size))
-corners = checks.extreme_points(setup)
-
-sizes = {name: group.stop - group.start for name, group in setup.groups.items()}
-study.record("geometry", parameters=setup.size, groups=sizes)
-table([{"Coordinates of y": "in this study"} | sizes | {"N": setup.size}])
 
 # %% [markdown]
-# ## Outline and electrodes
+# ## A body by hand
 #
-# The outline is star-shaped. Its radius blends control radii with periodic quadratic B-splines
-# $\psi_i$:
+# A `polyeit.Model` is that map. Its vector $y$ has four groups of coordinates, and $y = 0$ is an
+# even disk with evenly spaced electrodes. Here is a small one, with a random $y$.
+
+# %% tags=["shown"]
+import numpy as np
+
+import polyeit
+
+small = polyeit.Model(overrides={"conductivity.rings": 6, "boundary.splines": 16})
+y = np.random.default_rng(0).uniform(-0.5, 0.5, small.size)
+print(small.groups)
+
+# %% [markdown]
+# The outline is star-shaped. Its radius blends control radii between $\rho_-$ and $\rho_+$, here 15
+# and 20 cm, with periodic quadratic B-splines $\psi_i$:
 #
 # $$r(\varphi) = \sum_i \left(\frac{\rho_- + \rho_+}{2} + (\rho_+ - \rho_-)\, y_i\right)
 # \psi_i(\varphi).$$
 #
-# The splines are never negative and sum to one. So the radius stays between $\rho_-$ and $\rho_+$
-# for every $y$ in the cube, and $y = 0$ is a disk.
+# The splines are never negative and sum to one, so the radius stays between $\rho_-$ and $\rho_+$.
+# Each spans three sixteenths of the turn, so a coordinate bends the outline only locally.
 
 # %% tags=["shown"]
-y = random[0]  # a point of the cube
-low, high = section.radius
-control = (low + high) / 2 + (high - low) * y[setup.groups["shape"]]
-
-angles = np.linspace(0, 2 * np.pi, 721)
-splines = section.shape_basis(angles)  # (angles, splines)
+angles = np.linspace(0, 2 * np.pi, 256, endpoint=False)
+# The distance from each angle to each spline's peak, in spacings of the peaks.
+apart = np.abs((angles[:, None] * 16 / (2 * np.pi) - np.arange(16) + 8) % 16 - 8)
+splines = np.where(apart < 0.5, 0.75 - apart**2, np.clip(1.5 - apart, 0, None) ** 2 / 2)
+control = 17.5 + 5 * y[small.groups["shape"]]
 radius = splines @ control
+
+body = small.body(y)
+assert np.allclose(radius, np.hypot(body.boundary_x, body.boundary_y))
 
 # %%
 study.show(
     figures.outline_figure(angles, splines, control, radius),
     "geometry-outline",
-    f"The {section.splines} splines (left), and the radius at a random $y$ (right), between "
-    f"{low:g} and {high:g} cm.",
+    "The 16 splines (left), and the control radii with the radius that they make (right).",
 )
 
 # %% [markdown]
-# Electrode $m$ starts within $\alpha$ of its nominal angle $\theta_m$, at
-# $\theta_m + 2 \alpha y_m$, and follows the outline for a fixed arc length, as a real one would.
-# The first electrode is pinned: turning the whole body changes no measurement, so nothing else
-# could fix its rotation. As in the paper it keeps its coordinate, which has no effect.
-#
-# ## Conductivity and contacts
-#
-# The conductivity $\sigma$ is constant on cells of similar area. They are cut from the unit
-# disk, ring $k$ into $8k$ sectors, and carried to the body along rays by
-#
-# $$\Phi(t, \varphi) = (t\, r(\varphi),\ \varphi), \qquad 0 \le t \le 1.$$
-#
-# Each cell's conductivity, and each electrode's contact impedance $z$, sweeps its range
-# geometrically (a solid repeats the cells in each of its layers, and its electrodes may also rise):
+# The conductivity $\sigma$ is constant on cells of similar area. They are cut from the unit disk,
+# ring $k$ into $8k$ sectors, and are stretched along rays to fill the outline. Each cell's
+# conductivity, and each electrode's contact impedance $z$, sweeps its range geometrically, and so
+# is always positive:
 #
 # $$\sigma_i = \sqrt{\sigma_- \sigma_+}\, \left(\frac{\sigma_+}{\sigma_-}\right)^{y_i}, \qquad
 # z_m = \sqrt{z_- z_+}\, \left(\frac{z_+}{z_-}\right)^{y_m}.$$
+#
+# Electrode $m$ starts at the angle $\theta_m + 2 \alpha y_m$, within $\alpha$ of its nominal one,
+# and follows the outline for a fixed length. Turning the whole body changes no reading, so the
+# first electrode is pinned. As in the paper it keeps a coordinate, which has no effect.
+
+# %% tags=["shown"]
+sigma = np.sqrt(0.1 * 1) * (1 / 0.1) ** y[small.groups["conductivity"]]  # 0.1 to 1 mS/cm
+z = np.sqrt(0.05 * 1) * (1 / 0.05) ** y[small.groups["contacts"]]  # 0.05 to 1 kΩ·cm²
+assert np.allclose(sigma, body.conductivity) and np.allclose(z, body.contact_impedance)
+
+# %% [markdown]
+# ## From the body to the readings
+#
+# Currents $I_m$ that sum to zero enter through the electrodes $E_m$. In the *complete electrode
+# model*, the potential $u$ in the body $\Omega$ and the electrodes' potentials $U_m$ satisfy, for
+# all test pairs $(v, V)$,
+#
+# $$\int_\Omega \sigma\, \nabla u \cdot \nabla v\, dx + \sum_m \frac{1}{z_m} \int_{E_m}
+# (u - U_m)(v - V_m)\, ds = \sum_m I_m V_m.$$
+#
+# That is linear in the currents, so $U = R I$. The symmetric *resistance matrix* $R(y)$ holds all
+# that can be measured, which for 16 electrodes is only 120 numbers. The paper drives 1 mA from the
+# first electrode to each of the others, and reads every potential. `predict` solves that by finite
+# elements. We write its result as $V(y)$.
+
+# %% tags=["shown"]
+currents = np.vstack([np.ones(15), -np.eye(15)])  # (electrodes, patterns), in mA
+potentials = np.eye(16) - 1 / 16  # each electrode's, less the mean of all
+patterns = polyeit.Measurement.from_patterns(currents, potentials, np.zeros((16, 15)))
+
+U = small.predict(y, patterns).reshape(15, 16).T  # in V
+assert np.allclose(currents.T @ U, U.T @ currents)  # R is symmetric, which is called reciprocity
+
+# %% [markdown]
+# ## Why the inverse problem is ill-posed
+#
+# A problem is *ill-posed* if the data do not settle its solution, or if a tiny error in them can
+# change it greatly. Both hold here. The singular values of the Jacobian $\partial V / \partial y$
+# say how far the readings move for a unit step of $y$ in each of a set of orthogonal directions.
+
+# %% tags=["shown"]
+zero = np.zeros(small.size)
+J = small.jacobian(zero, patterns)
+noise = 1e-3 * np.ptp(small.predict(zero, patterns))  # the paper's: 0.1% of the readings' range
+singular = {name: np.linalg.svdvals(J[:, where]) for name, where in small.groups.items()}
+
+seen = int(np.sum(singular["conductivity"] > noise))
 
 # %%
+ranked = {name: (1 + np.arange(len(s[s > 1e-9])), s[s > 1e-9]) for name, s in singular.items()}
+study.show(
+    curves_figure({"": ranked}, "rank", "singular value (V)", levels={"noise": noise}),
+    "geometry-singular-values",
+    "The singular values of the Jacobian at $y = 0$, for each group of coordinates alone, and the "
+    "standard deviation of the noise.",
+)
+oval = np.cos(2 * np.arange(16) * np.pi / 8) / 5  # bends the wall by about a centimetre
+bent = np.linalg.norm(J[:, small.groups["shape"]] @ oval)
+centre = np.linalg.norm(J[:, :8].sum(axis=1)) * np.log10(2)
+say(
+    f"Of the {len(sigma)} ways in which the cells can change, only **{seen}** move the readings by "
+    "more than the noise. The rest must come from prior knowledge, as the fourth notebook shows. "
+    "The geometry is seen all too well. Bending the wall by a centimetre moves the readings by "
+    f"{bent:.2f} V in norm, and doubling the conductivity of a disk 6 cm wide at the centre moves "
+    f"them by {centre:.2f} V. So a fit that has the wall wrong paints false objects to make up."
+)
+
+# %% [markdown]
+# ## At full size
+#
+# The study's own model comes from its settings. A solid repeats the cells in each of its layers.
+
+# %% tags=["shown"]
+model = polyeit.Model(params, overrides)
+sizes = {name: where.stop - where.start for name, where in model.groups.items()}
+
+# %%
+settings, setup = study.settings, study.setup
+random = study.rng("geometry").uniform(-0.5, 0.5, (20, model.size))
+corners, elements = checks.extreme_points(setup), checks.elements_of(setup)
+unknowns, mesh_error = checks.unknowns(elements), checks.mesh_error(elements)
+study.record("geometry", parameters=model.size, groups=sizes, unknowns=unknowns)
+study.record("geometry", mesh_error=mesh_error, bent_share=checks.bent_share(setup))
+table([{"Coordinates of y": "in this study"} | sizes | {"N": model.size}])
 shown = {
-    "y = 0": 0 * y,
+    "y = 0": 0 * random[0],
     "Every coordinate −½": corners["smallest"],
     "Every coordinate +½": corners["largest"],
     "Alternating ±½": corners["zigzag"],
@@ -103,35 +184,18 @@ study.show(
     figures.bodies_figure(settings, shown),
     "geometry-bodies",
     "Bodies at the centre of the cube, at three of its corners and at two random points. The dot "
-    f"on each electrode gives its contact impedance. The electrodes are {section.width:g} cm wide, "
-    f"and may shift by {section.max_shift:.3g} radians either way.",
+    "on each electrode gives its contact impedance.",
 )
 
 # %% [markdown]
-# ## The complete electrode model
-#
-# Currents $I_m$ that sum to zero enter through the electrodes $E_m$. The potential $u$ in the body
-# $\Omega$ and the electrode potentials $U_m$ satisfy, for all test pairs $(v, V)$,
-#
-# $$\int_\Omega \sigma\, \nabla u \cdot \nabla v\, dx + \sum_m \frac{1}{z_m} \int_{E_m}
-# (u - U_m)(v - V_m)\, ds = \sum_m I_m V_m.$$
-#
-# So $U = R I$, and the resistance matrix $R(y)$ holds everything that can be measured. One mesh
-# serves every $y$: it is scaled along rays, and never remade. So $R$ is smooth in $y$, which a
-# polynomial surrogate needs.
-
-# %% tags=["shown"]
-model = finite_elements(setup)
-working, fine = model.resistance(0 * y), model.fine_resistance(0 * y)
-mesh_error = np.linalg.norm(working - fine) / np.linalg.norm(fine)
+# One mesh serves every $y$: it is stretched along rays, and never remade. So $R$ has no jumps in
+# $y$, which a polynomial could not follow.
 
 # %%
-unknowns = checks.unknowns(model)
-study.record("geometry", unknowns=unknowns, mesh_error=mesh_error)
 study.show(
-    figures.mesh_figure(settings, model, corners["zigzag"]),
+    figures.mesh_figure(settings, elements, corners["zigzag"]),
     "geometry-mesh",
-    f"The mesh is graded toward the electrodes, where the current crowds. It has {unknowns:,} "
+    f"The mesh, which is graded toward the electrodes, where the current crowds. It has {unknowns:,} "
     f"unknowns. At $y = 0$ its $R$ differs by {mesh_error:.1%} from that of the fine mesh.",
 )
 
@@ -147,9 +211,9 @@ study.show(
 # On a cylinder, Bessel functions take the place of the powers. The finite elements must converge to
 # the series. Errors are relative, in the Frobenius norm.
 
-# %% tags=["shown"]
+# %%
 refinements = checks.refine(setup)
-results = checks.every_check(model, refinements, [*random, *np.sign(random) / 2, *corners.values()])
+results = checks.every_check(elements, refinements, [*random, *np.sign(random) / 2, *corners.values()])
 
 # %%
 study.record("geometry", convergence={name: asdict(found) for name, found in refinements.items()})
@@ -172,3 +236,12 @@ table(
     for c in results
 )
 checks.require(results)
+
+# %% [markdown]
+# ## Exercises
+#
+# 1. Double every conductivity and halve every contact impedance. Predict from the weak form what
+#    happens to the readings, and check it with `small.predict`.
+# 2. Count the singular values above the noise for 8 and for 32 electrodes. You will need
+#    `electrodes.count`, and an `electrodes.width` of 1 cm. Does a tenth of the noise gain more than
+#    twice the electrodes?

@@ -9,92 +9,183 @@
 # %% [markdown]
 # # Projection
 #
-# One pass over the collocation store turns its nodes into a polynomial, which this stage compares
-# with fresh solves. The setting `surrogate.kind` chooses between two: the paper's Legendre series,
-# and a quadratic that is centred on the expected body.
+# The last notebook solved the model at the nodes of a sparse grid. This one turns those solves into
+# a polynomial. For $u$ uniform on $[-1/2, 1/2]$, the Legendre polynomials $1$, $L(u) = \sqrt{12}\, u$
+# and so on are orthonormal, and so are their products over several directions. The paper keeps the
+# constant, linear and bilinear ones:
+#
+# $$V(u) \approx c_0 + \sum_i c_i\, L(u_i) + \sum_{j < i} c_{ij}\, L(u_i)\, L(u_j).$$
+#
+# The best coefficients in the mean square are *projections*. Each is the mean over the cube of $V$
+# times its own polynomial, such as $c_i = \int V(u)\, L(u_i)\, du$. A *cubature* approximates such an
+# integral by a weighted sum over nodes.
 
 # %% tags=["parameters"]
 params = "quick"  # a settings file, or the name of a bundled one
 out = ""  # the output folder; empty means results/<name>
-overrides = []  # such as ["cluster.workers=2"]
+overrides = []  # settings to change, each written as for --set
 
 # %%
 import time
 
+from polyeit_studies import surrogate_checks as checks
+from polyeit_studies.figures import surrogate as figures
+from polyeit_studies.study import say, table
+
+# %% [markdown]
+# ## A cubature by hand
+#
+# Here are the small model and the three directions of the last notebook again.
+
+# %% tags=["shown"]
+from collections import defaultdict
+from itertools import combinations_with_replacement, product
+from math import comb
+
 import numpy as np
 
 import polyeit
-from polyeit_studies import cases
-from polyeit_studies import surrogate_checks as checks
-from polyeit_studies.figures import surrogate as figures
-from polyeit_studies.study import open_study, say, table
+
+small = polyeit.Model(overrides={"conductivity.rings": 4, "boundary.splines": 8})
+patterns = polyeit.simulate(0.3)  # only its current and measuring patterns are used
+
+d = 3
+directions = np.zeros((small.size, d))  # y = directions @ u
+directions[:24, 0] = 1  # the conductivity of the two inner rings
+directions[small.groups["shape"].start, 1] = 1  # one spline
+directions[small.groups["electrodes"].start + 1, 2] = 1  # the second electrode
+
+# %% [markdown]
+# The weights of a rule in one direction are those that integrate its interpolating polynomial
+# exactly. Smolyak's cubature of order $K$ combines the tensor products $Q_l$ of those rules, where
+# $|l|$ is the sum of the levels:
+#
+# $$Q = \sum_{|l| \le K} (-1)^{K - |l|} \binom{d - 1}{K - |l|}\, Q_l.$$
+
+
+# %% tags=["shown"]
+def rule(level):
+    """The points of a Clenshaw–Curtis rule, each with its weight."""
+    points = (np.cos(np.linspace(0, np.pi, 2**level + 1)) / 2).round(14) if level else np.zeros(1)
+    means = [0 if k % 2 else 0.5**k / (k + 1) for k in range(len(points))]  # of each power of u
+    weights = np.linalg.solve(np.vander(points, increasing=True).T, means)
+    return list(zip(points, weights, strict=True))
+
+
+def cubature(d, order):
+    """The nodes (count, d) and their weights (count,)."""
+    weights = defaultdict(float)
+    for total in range(order + 1):
+        sign = (-1) ** (order - total) * comb(d - 1, order - total)
+        for raised in combinations_with_replacement(range(d), total):
+            for terms in product(*(rule(raised.count(axis)) for axis in range(d))):
+                node, factors = zip(*terms, strict=True)
+                weights[node] += sign * np.prod(factors)
+    return np.array(list(weights)), np.array(list(weights.values()))
+
+
+u, w = cubature(d, order=2)
+
+# %%
+powers = np.array(list(product(range(8), repeat=d)))
+means = np.prod(np.where(powers % 2, 0, 0.5**powers / (powers + 1)), axis=1)
+inexact = np.abs(w @ np.prod(u[:, None] ** powers, axis=2) - means) > 1e-12
+degree = int(powers[inexact].sum(axis=1).min()) - 1
+say(
+    f"The {len(w)} weights lie between {w.min():.2f} and {w.max():.2f}. Tried on every monomial, "
+    f"they integrate all those of total degree up to **{degree}** exactly."
+)
+
+# %% [markdown]
+# The coefficients are then one product of matrices.
+
+
+# %% tags=["shown"]
+def basis(u):
+    """The constant, linear and bilinear polynomials (count, terms) at points (count, d)."""
+    L, (i, j) = np.sqrt(12) * u, np.tril_indices(u.shape[1], -1)
+    return np.hstack([np.ones((len(u), 1)), L, L[:, i] * L[:, j]])
+
+
+values = small.predict(u @ directions.T, patterns)  # (nodes, readings)
+c = basis(u).T @ (w[:, None] * values)  # (terms, readings)
+
+# %% [markdown]
+# Because the basis is orthonormal, $c_0$ is the mean of the readings, and the squares of the other
+# coefficients sum to their variance. The library's series on the same nodes has the same mean. It
+# also keeps the powers of each $u_i$ up to the fourth, which the nodes on the axes determine, so its
+# variance is a little larger and its error smaller.
+
+# %% tags=["shown"]
+library = polyeit.collocate(small, directions=directions, order=2)
+assert np.allclose(c[0], library.mean(patterns))
+share = np.sum(c[1:] ** 2) / library.variance(patterns).sum()
+
+fresh = np.random.default_rng(1).uniform(-0.5, 0.5, (30, d))
+exact = small.predict(fresh @ directions.T, patterns)
+series = {
+    "By hand": basis(fresh) @ c,
+    "The library's": polyeit.Model(surrogate=library).predict(fresh @ directions.T, patterns),
+}
+errors = {name: np.linalg.norm(v - exact) / np.linalg.norm(exact) for name, v in series.items()}
+
+# %%
+table({"Series": name, "Error at fresh points": f"{error:.2%}"} for name, error in errors.items())
+say(f"The series by hand has {share:.1%} of the variance of the library's.")
+
+# %% [markdown]
+# ## At full size
+#
+# `project` is the second half of `collocate`. It reads the last notebook's store once, and writes
+# the surrogate into another. It expands the resistance matrix $R$ itself, so that one surrogate
+# serves any current patterns.
+
+# %%
+start = time.perf_counter()
+
+# %% tags=["shown"]
+from polyeit_studies.study import open_study
 
 study = open_study(params, out, overrides)
-setup, settings = study.setup, study.settings
-source, store = study.current_store("collocation"), study.store("surrogate.zarr")
-
-# %% tags=["shown"]
-start = time.perf_counter()
-surrogate = polyeit.project(source, out=store)
-seconds = time.perf_counter() - start
+surrogate = polyeit.project(study.current_store("collocation"), out=study.store("surrogate.zarr"))
 
 # %%
-study.record("projection", seconds=seconds, error=surrogate.error)
-say(f"The coefficients were ready in {seconds:.1f} s.")
+seconds, kind = time.perf_counter() - start, "paper" if study.job.is_papers else "centred"
+study.record("projection", seconds=seconds, error=surrogate.error, exact_degree=degree)
+say(f"The *{kind}* surrogate, from {surrogate.nodes:,} nodes, was ready in {seconds:.1f} s.")
 
 # %% [markdown]
-# ## The centred surrogate
+# The setting `surrogate.kind` chooses between two. The *paper* kind is the series above, with every
+# coordinate as a direction. It is fitted over a cube in which a typical conductivity is a random
+# checkerboard, so it is biased at $y = 0$ and on smooth bodies. The *centred* kind, which is
+# polyeit's default, is a quadratic for the matrix logarithm of $R$, along the smooth modes alone. It
+# is exact at $y = 0$, and `docs/surrogates.md` derives it.
 #
-# The paper's series is fitted over a cube in which a typical conductivity is a random
-# checkerboard. So it is biased at $y = 0$, and on the smooth bodies around it. The centred
-# surrogate is exact there instead. Each contact adds its impedance over its area in series with
-# its electrode, and that part $Z$ of $R$ needs no approximation. The rest is expanded in its
-# matrix logarithm, with $S^2 = R(0) - Z(0)$:
-#
-# $$R(y) \approx Z(y) + S \exp(E(y))\, S.$$
-#
-# This stays positive definite, and it follows a change in the overall conductivity, which scales
-# $R$. The exponent $E$ is linear in every coordinate, and quadratic along the prior's modes. It
-# takes so few solves that a study of the paper's kind builds it too, for comparison.
-
-# %% tags=["shown"]
-surrogates = {"paper" if study.job.is_papers else "centred": surrogate}
-if "paper" in surrogates:
-    surrogates["centred"] = cases.smooth_method(study)[1]
-bias = checks.surrogate_errors(surrogates, np.zeros((1, setup.size)))
+# We compare the surrogate with finite elements on the same mesh, at points that are not nodes. The
+# prior, which the next notebook defines, supplies smooth bodies. Halved draws stand for mild ones.
 
 # %%
-table(
-    {"Surrogate": name, "Nodes": each.nodes, "Relative error at y = 0": bias[name][0]}
-    for name, each in surrogates.items()
-)
-
-# %% [markdown]
-# ## Error against fresh solves
-#
-# Each surrogate is compared with the finite element model on the same mesh, at points that are not
-# nodes. Draws from a prior are clipped to the settings' ranges. Halved draws stand for mild
-# targets.
-
-# %% tags=["shown"]
-points = checks.trial_points(settings, study.rng("projection"))
-errors = checks.errors_by_title(surrogates, points)
-
-# %%
-medians = {title: {name: np.median(e) for name, e in row.items()} for title, row in errors.items()}
+points = checks.trial_points(study.settings, study.rng("projection"))
+found = checks.errors_by_title({kind: surrogate}, points)
+medians = {title: {name: np.median(e) for name, e in row.items()} for title, row in found.items()}
 study.record("projection", median_errors=medians)
 study.show(
-    figures.errors_figure(errors),
+    figures.errors_figure({title: row[kind] for title, row in found.items()}),
     "projection-errors",
-    "Errors in the Frobenius norm, with a dot for each draw and bars at the medians.",
+    "The surrogate's error in the Frobenius norm, with a dot for each draw and bars at the medians.",
 )
-table(
-    {"Median error": title} | {name: f"{error:.2%}" for name, error in row.items()}
-    for title, row in medians.items()
-)
-own = medians.get("This study's prior") or medians["The paper's prior"]
-if (error := next(iter(own.values()))) > 0.1:
+table({"Draws": title, "Median error": f"{row[kind]:.2%}"} for title, row in medians.items())
+if (error := (medians.get("This study's prior") or medians["The paper's prior"])[kind]) > 0.1:
     study.warn(
         f"The surrogate is off by {error:.0%} on a typical draw from the prior. Narrow the ranges "
         "of the conductivity, the contacts or the radius."
     )
+
+# %% [markdown]
+# ## Exercises
+#
+# 1. Add the squares $\sqrt{5}\, (6 u_i^2 - \frac12)$ to `basis`. How much of the gap to the library's
+#    error do they close?
+# 2. Take ten directions, and print the weight of the centre. What would it be for 1,008, and what
+#    does that do to the rounding errors of the sum? Then work out each direction's share of the
+#    variance from `c`. Those are its Sobol indices, and `library.sobol()` has them too.

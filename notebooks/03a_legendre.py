@@ -9,39 +9,36 @@
 # ---
 
 # %% [markdown]
-# # The paper's surrogate
+# # The paper's series at full size
 #
-# Write $y = s\,u$, so that the grid's cube is $u \in [-1/2, 1/2]^N$. On it $L(u) = \sqrt{12}\, u$
-# has mean zero and variance one, and the surrogate is the Legendre series
-#
-# $$R(y) \approx c_0 + \sum_i c_i\, L(u_i) + \sum_{j < i} c_{ij}\, L(u_i)\, L(u_j).$$
-#
-# Each coefficient is an integral, which the sparse grid approximates. The grid's weights are large
-# and of both signs, so we regroup the sum into differences. Let $f_i(a)$ be the change in $R$ when
-# $u_i$ alone moves to $a$. Let $f_{ij}(a, b)$ be what moving two coordinates adds to their separate
-# changes. With the five-point Clenshaw–Curtis rule $Q$, and $a, b = \pm 1/2$,
+# With a thousand directions the cubature's weights are large and of both signs, and would cancel
+# most digits of the sum. So the library regroups it into differences from $y = 0$. Let $f_i(a)$ be
+# the change in $R$ when $u_i$ alone moves to $a$. Let $f_{ij}(a, b)$ be what moving two coordinates
+# adds to their separate changes. With the five-point rule $Q$, and $a, b = \pm 1/2$,
 #
 # $$c_0 = R(0) + \sum_i Q[f_i] + \frac{1}{36} \sum_{j < i} \sum_{a, b} f_{ij},$$
 #
 # $$c_i = Q[f_i L] + \frac{1}{36} \sum_{j \ne i} \sum_{a, b} L(a)\, f_{ij}, \qquad
 # c_{ij} = \frac{1}{36} \sum_{a, b} L(a)\, L(b)\, f_{ij}.$$
-#
-# This is the same cubature, but it reads each chunk of the store once.
 
 # %% tags=["parameters"]
 params = "quick"  # a settings file, or the name of a bundled one
 out = ""  # the output folder; empty means results/<name>
 overrides = []  # settings to change, each written as for --set
 
-# %%
+# %% tags=["shown"]
 import numpy as np
 
-from polyeit_studies.figures import surrogate as figures
-from polyeit_studies.study import open_study, say, table
+from polyeit_studies.study import open_study
 
 study = open_study(params, out, overrides)
 surrogate, groups = study.surrogate(), study.model().groups
 coefficients = surrogate.coefficients.sizes["term"]
+
+# %%
+from polyeit_studies.figures import surrogate as figures
+from polyeit_studies.study import say, table
+
 study.record("projection", coefficients=coefficients)
 say(f"The series has **{coefficients:,}** coefficients, each a matrix.")
 

@@ -4,18 +4,20 @@
 #     display_name: Python 3
 #     language: python
 #     name: python3
+#   polyeit:
+#     needs: [tank]
 # ---
 
 # %% [markdown]
 # # Tank reconstructions
 #
-# A tank is a harder test than a smooth phantom. Glass, metal and plastic differ from water by
-# orders of magnitude, their edges are sharp, and a real device has errors that no model was told
-# of.
+# A tank is a harder test than a smooth phantom. Metal and plastic differ from water by orders of
+# magnitude, their edges are sharp, and a real device has errors that no model was told of. Nobody
+# gives us the noise or the water's conductivity either, so we first find those from the readings.
 #
-# Each tank has a notebook of its own, from `05a_ring.py` on, and a study runs those whose data it
-# names. The headings say which data are measured. Apart from KIT4, a measured tank is imaged on
-# finite elements with the bundled settings of its name, so its notebook needs no earlier stage.
+# The paper images a thorax-shaped tank and a deformable one, and those data are not public. A study
+# with `tank.dataset: kit4` images the round tank of the same device, KIT4. Any other images four
+# stand-ins that are **simulated** to resemble the paper's experiments. Each heading says which.
 
 # %% tags=["parameters"]
 params = "quick"  # a settings file, or the name of a bundled one
@@ -23,7 +25,114 @@ out = ""  # the output folder; empty means results/<name>
 overrides = []  # settings to change, each written as for --set
 
 # %%
+from polyeit_studies import scores
+from polyeit_studies.claims import details
+from polyeit_studies.figures import comparisons as figures
+from polyeit_studies.study import literal, remarks, say, table
+
+# %% [markdown]
+# ## The noise and the water, by hand
+#
+# Whatever the body, the readings are $m^\top R\, I$ for a symmetric $R$, where $I$ is a reading's
+# current pattern and $m$ its measuring vector. So the part of them that no symmetric matrix
+# explains can only be noise. Here is a simulated tank with a plastic rod, for which we know the
+# answer.
+
+# %% tags=["shown"]
+import numpy as np
+
+import polyeit
+
+told = {"conductivity.rings": 8, "boundary.radius": 17.5}
+tank = polyeit.simulate(lambda x, y: np.where(np.hypot(x - 8, y) < 3, 0.005, 0.5), overrides=told)
+
+products = tank.measures[:, :, None] * tank.currents[:, None, :]
+A = (products + products.mT).reshape(len(products), -1) / 2  # takes a flattened R to the readings
+R, _, rank, _ = np.linalg.lstsq(A, tank.voltages)
+noise = np.linalg.norm(A @ R - tank.voltages) / np.sqrt(len(A) - rank)
+
+# %% [markdown]
+# Multiplying $\sigma$ and $1/z$ by one factor divides every reading by it. So one number, fitted to
+# the even disk at $y = 0$, gives the water's conductivity roughly. The paper leaves that to its fit,
+# and needs ranges that suit the water. polyeit's own prior takes the factor out first.
+
+# %% tags=["shown"]
+model = polyeit.Model(overrides=told)
+even = model.predict(np.zeros(model.size), tank)
+water = np.sqrt(0.1 * 1) * (even @ even) / (even @ tank.voltages)  # mS/cm
+
+image = polyeit.reconstruct(tank, overrides=told)
+assert np.isclose(noise, image.noise["median_volts"], rtol=0.2)
+assert np.isclose(water, image.conductivity.median(), rtol=0.2)
+
+# %%
+table(
+    [
+        {"Quantity": "Noise (mV)", "By hand": 1e3 * noise, "The library's": 1e3 * image.noise["median_volts"], "True": np.ptp(tank.voltages)},
+        {"Quantity": "Water (mS/cm)", "By hand": water, "The library's": float(image.conductivity.median()), "True": 0.5},
+    ]
+)
+
+# %% [markdown]
+# ## At full size
+#
+# The fit is not told the outline, the electrodes' places or their contacts. Beside it stands a fit
+# with a fixed geometry. As in the paper, that is a disk of the right circumference for a simulated
+# tank. The KIT4 tank is in fact round, so there the comparison shows what not knowing that costs.
+# Metal and plastic lie outside the range that a surrogate is built for: it finds where they are,
+# but not how well they conduct.
+
+# %% tags=["shown"]
+import polyeit
 from polyeit_studies.study import open_study
+from polyeit_studies.tanks import tanks_of
 
 study = open_study(params, out, overrides)
-study.record("tank", measured=study.lacks("kit4") is None)  # KIT4, or simulated stand-ins
+tanks = tanks_of(study)  # `polyeit.read` of each file, or `polyeit.simulate` of each stand-in
+
+free = polyeit.Reconstructor(params=params, overrides=tanks.overrides, surrogate=study.surrogate())
+found = {name: free(frame) for name, frame in tanks.readings.items()}
+fixed = {
+    name: polyeit.reconstruct(frame, params=params, overrides=tanks.with_fixed_geometry(name))
+    for name, frame in tanks.readings.items()
+}
+
+# %%
+study.keep(tanks.folder, found)
+study.keep(f"{tanks.folder}/fixed_geometry", fixed)
+fits = {"unknown": found, "fixed": fixed}
+for page, figure in enumerate(figures.pages(tanks.known | fits, tanks.heading), 1):
+    study.show(
+        figure,
+        f"tank-{page}",
+        "The tanks, and their images with the geometry unknown and fixed. Metal conducts (red) and "
+        f"plastic insulates (blue). Values past the scale take its end colours. {literal(tanks.credit)}",
+        lead=page == 2 or len(found) <= 5,
+    )
+truths = tanks.known.get("truth", {})
+rows = [
+    {"case": name} | scores.effort(found[name], fixed[name]) | scores.size(found[name], truths.get(name))
+    for name in found
+]
+table(rows)
+say(tanks.remark)
+study.record("tank", measured=not truths, cases=rows, remarks=remarks(found))
+study.record("tank", details=[details(found[n], fixed[n], truth) for n, truth in truths.items()])
+if detection := scores.kit4(fits):
+    say(
+        "The inclusions were model-labelled from the photos, to about 0.05 radii. One is *found* if "
+        "the lightly smoothed image has a peak of its sign, at least 1.2 times the background, "
+        "within 0.25 radii. A *ghost* is a peak of 1.5 times the background with no inclusion."
+    )
+    table(detection)
+    study.record("tank", detection=detection)
+
+# %% [markdown]
+# ## Exercises
+#
+# 1. Multiply all the readings of `tank`'s third current pattern by 1.03, as a faulty source would.
+#    What does the noise by hand become, and what does `reconstruct` make of it?
+# 2. Image `tank` with the paper's prior, as in the last notebook. The rod is a hundred times less
+#    conductive than the water. What contrast do you find, and what does `prior.kind: sharp` find?
+#
+# The lettered notebooks from `05a_ring.py` on image other public data, each with its own settings.

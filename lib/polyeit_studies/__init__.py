@@ -6,6 +6,10 @@ datasets          `polyeit fetch`, and the list of public data
 forward_file      `polyeit forward`, which solves a phantom for comparison with other solvers
 formulas          outlines and conductivities in closed form
 phantoms, cases   the simulated bodies, and the measurements that a study images
+tanks             the cases of the tank stage
+claims            the paper's claims, and the verdict on each
+publishing        the record of the reproduction in results/
+approximation_error  the method that is compared with the paper's
 truths, scores    what is known of the real tanks, and how near a result comes
 exact             series solutions for a disk and a cylinder
 solver_checks     the geometry and the finite elements, against exact answers

@@ -7,6 +7,7 @@ import numpy as np
 
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward import plain, solid
+from polyeit.numerics.forward.elements import Elements, finite_elements
 from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit.numerics.forward.resistance import mean_free_basis, relative_error
 from polyeit.numerics.forward.solid import SolidModel
@@ -240,3 +241,22 @@ def convergence_checks(refinements: dict[str, Refinement]) -> list[Check]:
 def _stops(body: Body) -> Array:
     # Not `body.ends`, which refuses the very bodies that a check has to measure.
     return advance(body.outline, body.starts, body.width)
+
+
+def elements_of(setup: Outlined) -> Elements:
+    return finite_elements(setup)
+
+
+def mesh_error(model: FiniteElementModel | SolidModel) -> float:
+    """Of the working mesh's R against the fine mesh's, at y = 0."""
+    zero = np.zeros(model.setup.size)
+    return relative_error(model.resistance(zero), model.fine_resistance(zero))
+
+
+def bent_share(setup: Outlined) -> float:
+    """The share of the outline's angles that two neighbouring splines move."""
+    y, first = np.zeros((2, setup.size)), setup.groups["shape"].start
+    y[1, first : first + 2] = 0.5
+    angles = np.linspace(0, 2 * np.pi, 1600, endpoint=False) + 1e-3
+    before, after = (setup.body(each).outline.radius(angles) for each in y)
+    return float(np.mean(np.abs(after - before) > 1e-12))

@@ -1,7 +1,7 @@
 """Pictures of the sparse grid, and of the surrogates' errors and sensitivities."""
 
 from collections.abc import Mapping
-from itertools import product
+from textwrap import fill
 
 import numpy as np
 import xarray as xr
@@ -22,39 +22,19 @@ _FAINTEST = 1e-12
 
 
 @styled()
-def grid_figure(spread: float) -> Figure:
-    """The nodes in the plane of any two coordinates."""
-    figure, ax = subplots(height=2.9, width=5.6)
-    axis, zeros = spread * AXIS_LEVELS, 0 * AXIS_LEVELS
-    corners = spread * np.array(list(product(PAIR_LEVELS, repeat=2))).T
-    ax.fill([-0.5, 0.5, 0.5, -0.5], [-0.5, -0.5, 0.5, 0.5], color=GREY, alpha=0.12, linewidth=0)
-    ax.plot(0, 0, "o", color=INK, label="the centre")
-    ax.plot(np.r_[axis, zeros], np.r_[zeros, axis], "o", color=BLUE, label="four on each axis")
-    ax.plot(*corners, "s", color=RED, label="four for each pair")
-    ticks = [-0.5, 0, 0.5]
-    ax.set(xlabel="coordinate i of y", ylabel="coordinate j of y", xticks=ticks, yticks=ticks)
-    ax.set_aspect("equal")
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    return figure
-
-
-@styled()
-def errors_figure(errors: Mapping[str, Mapping[str, Array]]) -> Figure:
-    """errors[draws][surrogate]: a dot for each draw, and a bar at the median."""
-    figure, axes = subplots(1, len(errors), height=3, sharey=True)
-    for ax, (title, found) in zip(axes, errors.items(), strict=True):
-        for place, values in enumerate(found.values()):
-            percent = 100 * np.maximum(values, _FAINTEST)
-            across = place + np.linspace(-0.22, 0.22, len(values))
-            ax.plot(across, percent, ".", alpha=0.7)
-            ax.hlines(np.median(percent), place - 0.32, place + 0.32, color=INK, zorder=3)
-        ax.set_xticks(range(len(found)), list(found))
-        ax.set(title=title, yscale="log", xlabel="surrogate")
-        ax.minorticks_off()
-        ax.grid(axis="y", linewidth=0.4)
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        ax.yaxis.set_major_formatter("{x:g}")
-    axes[0].set_ylabel("relative error in R (%)")
+def errors_figure(errors: Mapping[str, Array]) -> Figure:
+    """For each kind of draw, a dot for each error and a bar at the median."""
+    figure, ax = subplots(height=3, width=6.5)
+    for place, values in enumerate(errors.values()):
+        percent = 100 * np.maximum(values, _FAINTEST)
+        ax.plot(place + np.linspace(-0.22, 0.22, len(values)), percent, ".", alpha=0.7)
+        ax.hlines(np.median(percent), place - 0.32, place + 0.32, color=INK, zorder=3)
+    ax.set_xticks(range(len(errors)), [fill(title, 16) for title in errors])
+    ax.set(yscale="log", ylabel="relative error in R (%)")
+    ax.minorticks_off()
+    ax.grid(axis="y", linewidth=0.4)
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
     return figure
 
 
