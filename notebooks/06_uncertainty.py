@@ -65,7 +65,7 @@ study.show(
 #
 # $$z = \frac{\text{truth} - \text{estimate}}{\text{standard deviation}}$$
 #
-# should be standard normal. Each truth is simulated on the fine mesh with 0.1% noise, and imaged as
+# should be standard normal. Each truth is simulated on the fine mesh with noise, and imaged as
 # any other data would be, with the noise estimated and Laplace's error bars. The
 # conductivity is scored twice: by `log_std`, and by `posterior_log_std` as "posterior alone".
 

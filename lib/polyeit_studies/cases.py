@@ -98,12 +98,17 @@ def from_prior(
     settings = load_settings(None, overrides)
     setup = settings.setup
     model, factor = finite_elements(setup), prior_factor(setup, settings.prior)
-    for _ in progress(range(count), description="Coverage"):
+    noise, redraw = settings.simulated.noise, settings.simulated.seed
+    for number in progress(range(count), description="Coverage"):
         y = draw(factor, 1, rng)[0]
         while not setup.admits(y[setup.materials :]):
             y = draw(factor, 1, rng)[0]
         exact, height = model.fine_resistance(y), settings.thickness
-        yield measure(exact, setup.electrodes, rng, height), truth_at(y, settings)
+        readings = measure(exact, setup.electrodes, rng, height, noise)
+        if redraw:  # The first noise is drawn all the same, so that the next body stays as it is.
+            other = np.random.default_rng([settings.seed, number, redraw])
+            readings = measure(exact, setup.electrodes, other, height, noise)
+        yield readings, truth_at(y, settings)
 
 
 def write_truths(study: Study, truths: dict[str, xr.Dataset]) -> None:
@@ -133,6 +138,7 @@ def width_of(truth: xr.Dataset) -> str:
 
 def _for_simulate(study: Study, bodies: dict[str, Any]) -> dict[str, Arguments]:
     rings = 16 if study.settings.is_solid else 32
+    noise, redraw = study.settings.simulated.noise, study.settings.simulated.seed
 
     def arguments(name: str, body: Body, field: Any) -> Arguments:
         # More rings only draw the truth more finely.
@@ -142,7 +148,8 @@ def _for_simulate(study: Study, bodies: dict[str, Any]) -> dict[str, Arguments]:
             "outline": plane(boundary_points(body.outline, FULL_TURN)),
             "shifts": arc_length(body.outline, study.setup.body().starts, body.starts),
             "contacts": body.contacts,
-            "seed": study.seed(name),
+            "noise": noise,
+            "seed": [*study.seed(name), redraw] if redraw else study.seed(name),
             "params": study.params,
             "overrides": [*study.overrides, *finer],
         }

@@ -58,12 +58,16 @@ def simulate(body: Body, rng: np.random.Generator, height: float = 1.0) -> Measu
 
 
 def measure(
-    resistance: Array, electrodes: int, rng: np.random.Generator, height: float = 1.0
+    resistance: Array,
+    electrodes: int,
+    rng: np.random.Generator,
+    height: float = 1.0,
+    noise: float = NOISE,
 ) -> Measurement:
     """Drive 1 mA from electrode 1 to each of the others, and read every mean-free potential."""
     currents = np.vstack([np.ones(electrodes - 1), -np.eye(electrodes - 1)])
     exact = potentials(resistance, currents / height)
-    noisy = exact + NOISE * np.ptp(exact) * rng.standard_normal(exact.shape)
+    noisy = exact + noise * np.ptp(exact) * rng.standard_normal(exact.shape)
     return Measurement.from_patterns(currents, np.eye(electrodes) - 1 / electrodes, noisy)
 
 

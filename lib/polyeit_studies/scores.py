@@ -42,7 +42,7 @@ def effort(result: xr.Dataset, fixed: xr.Dataset | None = None) -> dict[str, flo
 
 
 def size(result: xr.Dataset, truth: xr.Dataset | None = None) -> dict[str, Any]:
-    interval = f"{result.circumference_low:.1f}–{result.circumference_high:.1f}"
+    interval = [float(result.circumference_low), float(result.circumference_high)]
     figures = {"circumference (cm)": float(result.circumference), "90% interval": interval}
     return figures | ({"true": float(truth.circumference)} if truth else {})
 

@@ -5,10 +5,10 @@ import re
 import sys
 import zlib
 from base64 import b64encode
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
-from html import escape
+from html import escape, unescape
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ import numpy as np
 from polyeit.imaging.offline.store import Store
 from polyeit.imaging.owned_files import locked, write_owned
 from polyeit.imaging.progress import progress
+from polyeit.imaging.settings.loader import Overrides
 from polyeit.numerics.common import InputError
 from polyeit_studies.running.pages import render
 from polyeit_studies.running.plan import STAGE_VARIABLE, Plan
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
 
     from polyeit.imaging.model import Model
     from polyeit.imaging.surrogate import Surrogate
+
+_MAKERS = {"collocation": "02_collocation", "surrogate": "02_collocation and then 03_projection"}
 
 
 class Study(Plan):
@@ -64,14 +67,17 @@ class Study(Plan):
     def current_store(self, content: str) -> str:
         """Where the "collocation" or "surrogate" store is, if it is finished and of this study."""
         store = Store(self.store(f"{content}.zarr"), content)
-        found, wanted = store.finished_recipe(), self.job.recipe
+        remedy = f"To make it, run {_MAKERS[content]} with these params, out and overrides."
+        try:
+            found, wanted = store.finished_recipe(), self.job.recipe
+        except InputError as fault:
+            raise InputError(f"{str(fault).rstrip('.')}. {remedy}") from None
         # A quadratic along another prior's modes still serves: fits correct what it misses.
         if content == "surrogate" and "pairs" not in (found.design, wanted.design) and found.spread:
             found = replace(found, design=wanted.design, directions=wanted.directions)
         if found.fingerprint != wanted.fingerprint:
             raise InputError(
-                f"{store} was made with other settings ({wanted.differences(found)}); run the "
-                "earlier stages again"
+                f"{store} was made with other settings ({wanted.differences(found)}). {remedy}"
             )
         return str(store)
 
@@ -136,25 +142,41 @@ class Study(Plan):
             start_summary(self.folder, self.settings)
 
 
-def open_study(params: str | Path, out: str | Path = "", overrides: Sequence[str] = ()) -> Study:
-    """The study that a notebook's parameters describe, with its folder ready."""
-    shell: Any = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
+def open_study(params: str | Path, out: str | Path = "", overrides: Overrides = ()) -> Study:
+    """The study that a notebook's parameters describe, with its folder ready.
+
+    overrides: a list of KEY=VALUE texts, one such text, or values by their dotted keys.
+    """
+    shell = _shell()
+    if STAGE_VARIABLE not in os.environ:
+        return _open_by_hand(shell, params, out, overrides)
     # A stage's parts share one kernel, and each opens the study.
-    if (
-        shell
-        and STAGE_VARIABLE in os.environ
-        and _mark_input_fault not in shell.events.callbacks["post_run_cell"]
-    ):
+    if shell and _mark_input_fault not in shell.events.callbacks["post_run_cell"]:
         shell.events.register("post_run_cell", _mark_input_fault)
         _show_progress(shell, os.environ[STAGE_VARIABLE])
     study = Study.checked(params, out, overrides)
-    if STAGE_VARIABLE not in os.environ:
-        with locked(study.folder):
-            if not (study.folder / SUMMARY).exists():
-                start_summary(study.folder, study.settings)
-    elif not has_settings(study.folder, study.settings):
+    if not has_settings(study.folder, study.settings):
         raise InputError(f"{params} was changed during the run; run it again")
     return study
+
+
+def _open_by_hand(shell: Any, params: str | Path, out: str | Path, overrides: Overrides) -> Study:
+    from polyeit_studies.running import by_hand  # Slow to import, and a stage never needs it.
+
+    if shell:
+        by_hand.shorten_input_faults(shell)
+        by_hand.refuse_unknown_parameters(shell)
+    study = Study.checked(params, out, overrides)
+    by_hand.refuse_unmet_needs(shell, study)
+    with locked(study.folder):
+        if not (study.folder / SUMMARY).exists():
+            start_summary(study.folder, study.settings)
+    return study
+
+
+def _shell() -> Any:
+    """IPython's, unless this is a plain script."""
+    return "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
 
 
 def _show_progress(shell: Any, stage: str) -> None:
@@ -181,7 +203,8 @@ def remarks(results: Mapping[Any, "xr.Dataset"]) -> dict[str, list[str]]:
     for name, result in results.items():
         for text in result.attrs["warnings"]:
             cases.setdefault(text, []).append(str(name))
-    _display({"text/html": render("outputs.html", remarks=cases)})
+    plain = "\n".join(f"{', '.join(names)}: {text}" for text, names in cases.items())
+    _display({"text/html": render("outputs.html", remarks=cases), "text/plain": plain})
     return cases
 
 
@@ -191,11 +214,20 @@ def literal(text: object) -> str:
 
 
 def table(rows: Iterable[Mapping[str, Any]]) -> None:
-    """Display rows that map headings to values. Text stays text; floats get three figures."""
+    """Display rows that map headings to values.
+
+    Text stays text, floats get three figures, and a list of two numbers is an interval.
+    """
     cells = [{heading: _cell(value) for heading, value in row.items()} for row in rows]
     words = {heading for row in cells for heading, text in row.items() if text[:1].isalpha()}
     sides = {heading: "left" if heading in words else "right" for row in cells for heading in row}
-    _display({"text/html": render("outputs.html", rows=cells, sides=sides)})
+    lines = [{heading: str(heading) for heading in sides}, *cells]
+    widths = {heading: max(len(line.get(heading, "")) for line in lines) for heading in sides}
+    plain = "\n".join(
+        "  ".join(line.get(heading, "").rjust(width) for heading, width in widths.items())
+        for line in lines
+    )
+    _display({"text/html": render("outputs.html", rows=cells, sides=sides), "text/plain": plain})
 
 
 def _cell(value: Any) -> str:
@@ -205,7 +237,17 @@ def _cell(value: Any) -> str:
         return f"{value:,}"
     if isinstance(value, Real):
         return f"{value:,.0f}" if 100 <= abs(float(value)) < 1e9 else f"{value:.3g}"
+    match value:
+        case [Real() as low, Real() as high]:
+            return _interval(float(low), float(high))
     return "" if value is None else str(value)
+
+
+def _interval(low: float, high: float) -> str:
+    """With a decimal, or as many as give its width two figures."""
+    width = abs(high - low)
+    decimals = max(1, 1 - int(np.floor(np.log10(width)))) if 0 < width < np.inf else 1
+    return f"{low:,.{decimals}f}{' to ' if min(low, high) < 0 else '–'}{high:,.{decimals}f}"
 
 
 def _shown(summary: dict[str, Any]) -> dict[str, Any]:
@@ -228,6 +270,11 @@ def _display_warning(text: str) -> None:
 
 
 def _display(bundle: dict[str, str], **metadata: Any) -> None:
-    from IPython.display import display  # Slow to import, and the command line never needs it.
+    if _shell():
+        from IPython.display import display  # Slow to import, and a script never needs it.
 
-    display(bundle, raw=True, metadata=metadata)
+        display(bundle, raw=True, metadata=metadata)
+    elif "image/png" in bundle:
+        print(f"[figures/{bundle['text/plain']}.png]")
+    elif text := bundle.get("text/plain") or unescape(bundle.get("text/markdown", "")):
+        print(text)

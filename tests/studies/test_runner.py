@@ -370,3 +370,13 @@ def test_an_interrupted_stage_keeps_the_files_of_its_last_run(write, run, out, m
     assert summary_of(out)["status"] == {"first": "interrupted"}
     assert (out / "01_first.html").read_text() == report
     assert (out / "first" / "case" / "summary.json").exists()
+
+
+def test_a_part_keeps_its_own_parameters_and_takes_the_studys(write, run, out, tmp_path):
+    write(first="pass")
+    for letter, depth in (("a", 2), ("b", 3)):
+        head = HEAD.format(stage="own").replace('"", []\n', f'"", []\ndepth = {{0: {depth}}}[0]\n')
+        record = f"study.record('first', {letter}=[depth, study.settings.seed])"
+        (tmp_path / f"01{letter}_own.py").write_text(head + record)
+    assert run("--set", "seed=7") == 0
+    assert summary_of(out)["first"] == {"a": [2, 7], "b": [3, 7]}

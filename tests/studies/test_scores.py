@@ -36,8 +36,8 @@ def test_the_phantoms_have_the_papers_circumferences():
 
 @pytest.mark.parametrize("overrides", [[], ["electrodes.direction=clockwise", "electrodes.belt=1"]])
 def test_a_written_truth_gives_the_simulated_readings(tmp_path, overrides):
-    study = open_study("quick", tmp_path, overrides)
-    made = {n: polyeit.simulate(**b, noise=0) for n, b in cases.smooth_bodies(study).items()}
+    study = open_study("quick", tmp_path, [*overrides, "simulated.noise=0"])
+    made = {n: polyeit.simulate(**b) for n, b in cases.smooth_bodies(study).items()}
     cases.write_truths(study, {name: readings.truth for name, readings in made.items()})
     solved = np.array(solve_file(tmp_path / "simulated/pear/truth.json", "fine")["potentials"])
     assert solved.T.ravel() == pytest.approx(made["pear"].voltages, abs=1e-3 * np.ptp(solved))

@@ -103,6 +103,8 @@ RELEASED_DEFAULTS: dict[str, Any] = {
     "fit.share_geometry": True,
     "fit.even_reference": False,
     "fit.max_evaluations": 200,
+    "simulated.noise": 0.001,
+    "simulated.seed": 0,
     "public_data": [],
     "uncertainty.truths": 40,
     "uncertainty.samples": 2000,

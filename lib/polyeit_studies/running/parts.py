@@ -9,15 +9,27 @@ from pathlib import Path
 
 import jupytext
 from nbformat import NotebookNode
-from nbformat.v4 import new_markdown_cell, new_notebook
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from polyeit_studies.running.plan import Plan
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+# Papermill sets parameters once. A later part's own take their defaults, and the study's stay.
+_OWN_PARAMETERS = """study_parameters = params, out, overrides
+{}
+params, out, overrides = study_parameters"""
 
 
 def parts_of(stage: Path) -> list[Path]:
     return [stage, *sorted(stage.parent.glob(f"{stage.name[:2]}[a-z]_*.py"))]
+
+
+def read_part(path: Path) -> NotebookNode:
+    return jupytext.read(path, fmt="py:percent")
+
+
+def needs_of(part: NotebookNode) -> list[str]:
+    return part.metadata.get("polyeit", {}).get("needs", [])
 
 
 def title_of(part: Path) -> str:
@@ -30,9 +42,8 @@ def joined(stage: Path, plan: Plan) -> tuple[NotebookNode | None, dict[str, str]
     notes: dict[str, str] = {}
     cells, has_parameters = [], False
     for path in parts_of(stage):
-        part = jupytext.read(path, fmt="py:percent")
-        needs = part.metadata.get("polyeit", {}).get("needs", [])
-        lacking = {need: note for need in needs if (note := plan.lacks(need)) is not None}
+        part = read_part(path)
+        lacking = {need: note for need in needs_of(part) if (note := plan.lacks(need)) is not None}
         if lacking:
             heading = f"# {title_of(path)}"
             part.cells = [new_markdown_cell(heading)] if path == stage else []
@@ -43,8 +54,8 @@ def joined(stage: Path, plan: Plan) -> tuple[NotebookNode | None, dict[str, str]
         for cell in part.cells:
             if path != stage and cell.cell_type == "markdown":
                 cell.source = re.sub(r"^#(?=#* )", "##", cell.source, flags=re.MULTILINE)
-            if "parameters" not in cell.metadata.get("tags", ()) or not has_parameters:
-                cells.append(cell)
+            is_repeat = has_parameters and "parameters" in cell.metadata.get("tags", ())
+            cells.append(new_code_cell(_OWN_PARAMETERS.format(cell.source)) if is_repeat else cell)
         has_parameters |= not lacking
     notebook = new_notebook(cells=cells, metadata={"kernelspec": _KERNEL})
     return notebook if has_parameters else None, notes

@@ -1,6 +1,7 @@
 """A study before it runs: its settings, its folder, and whether it is possible."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,26 +12,40 @@ from polyeit.imaging.offline.store import Store
 from polyeit.imaging.owned_files import refuse_foreign
 from polyeit.imaging.settings.bundled import NOTEBOOKS
 from polyeit.imaging.settings.keys import Settings
-from polyeit.imaging.settings.loader import load_settings
-from polyeit_studies.datasets import how_to_get, missing
+from polyeit.imaging.settings.loader import Overrides, load_settings
+from polyeit.numerics.common import InputError
+from polyeit_studies.datasets import SETS, how_to_get, missing
 from polyeit_studies.running.summary import SUMMARY
 
 STAGE_VARIABLE = "POLYEIT_STAGE"
 """Names the stage to a kernel that `polyeit run` started."""
 
+_CONDITIONS = {
+    "plane": "a plane body within an outline",
+    "solid": "a solid body, which `boundary.height` gives",
+    "mesh": "a body that is given as `boundary.mesh`",
+    "outline": "a body that is not given as `boundary.mesh`",
+    "pairs": "the paper's surrogate, as in the quick study",
+    "directions": "the quadratic along a few directions, as in the solid study",
+    "kit4": "`tank.dataset: kit4`, as in the kit4 study",
+}
+
 
 @dataclass(frozen=True)
 class Plan:
-    """params, overrides: as given, for passing on to polyeit's public functions."""
+    """params, overrides: for passing on to polyeit's public functions, the latter as KEY=VALUE."""
 
     params: str | Path
-    overrides: Sequence[str]
+    overrides: list[str]
     settings: Settings
     folder: Path
 
     @classmethod
-    def checked(cls, params: str | Path, out: str | Path | None, overrides: Sequence[str]) -> Self:
+    def checked(cls, params: str | Path, out: str | Path | None, overrides: Overrides) -> Self:
         """A study that is known to be possible. Nothing is written yet."""
+        # Papermill makes a number of whatever looks like one, such as the folder 0.01 of a sweep.
+        params = str(params) if isinstance(params, int | float) else params
+        out, overrides = "" if out is None else str(out), _as_texts(overrides)
         settings = load_settings(params, overrides)
         root = NOTEBOOKS.parent if Path.cwd() == NOTEBOOKS else Path.cwd()
         folder = Path(out or root / "results" / settings.name).expanduser().resolve()
@@ -61,8 +76,7 @@ class Plan:
         """None if the study has what a notebook needs. Else the remedy, or "" if it has no use."""
         settings, plane = self.settings, self.body == "plane"
         if need in (*settings.public_data, settings.tank.dataset):
-            remedy = f"Its data are not at hand. To get them, {how_to_get(need)}."
-            return remedy if missing(need) else None
+            return _without_data(need)
         if need == "sampling":
             asked = plane or "samples" in settings.uncertainty.model_fields_set
             return (
@@ -76,3 +90,37 @@ class Plan:
             "stand-ins": plane and not (settings.tank.dataset and not missing("kit4")),
         }
         return None if has.get(need) else ""
+
+    def obstacle(self, need: str) -> str | None:
+        """Why a notebook cannot run even if it is asked for by name, or None if it can."""
+        need = "plane" if need == "stand-ins" else need
+        if need in _CONDITIONS and self.lacks(need) == "":
+            return f"It needs {_CONDITIONS[need]}."
+        return _without_data(need) if need in SETS else None
+
+
+def _without_data(name: str) -> str | None:
+    return f"Its data are not at hand. To get them, {how_to_get(name)}." if missing(name) else None
+
+
+def _as_texts(overrides: object) -> list[str]:
+    """KEY=VALUE texts, from one of them, from values by key, or from a list of either."""
+    if isinstance(overrides, Mapping):
+        return [
+            f"{key}={json.dumps(value, ensure_ascii=False, default=_plain)}"
+            for key, value in overrides.items()
+        ]
+    if isinstance(overrides, Iterable) and not isinstance(overrides, str | bytes):
+        return [text for item in overrides for text in _as_texts(item)]
+    return [] if overrides in (None, "") else [str(overrides)]
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Path | range):
+        return str(value) if isinstance(value, Path) else list(value)
+    raise InputError(
+        f"a study's overrides are numbers, texts and lists, not a {type(value).__name__}; "
+        "save it to a file and give the path"
+    )

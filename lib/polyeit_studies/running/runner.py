@@ -1,7 +1,6 @@
 """Running a study: each notebook in turn, with its report and the index."""
 
 import time
-from collections.abc import Sequence
 from copy import deepcopy
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import nbformat
 
 from polyeit.imaging.owned_files import discard, locked, refuse_foreign, write_owned
 from polyeit.imaging.settings.bundled import NOTEBOOKS
+from polyeit.imaging.settings.loader import Overrides
 from polyeit.numerics.common import InputError
 from polyeit_studies.running.contents import stage_files, stages
 from polyeit_studies.running.kernel import execute, with_parameters
@@ -26,7 +26,7 @@ class StageFailed(RuntimeError):
 def run_study(
     params: str | Path,
     out: str | Path | None = None,
-    overrides: Sequence[str] = (),
+    overrides: Overrides = (),
     until: str | None = None,
     notebooks: Path = NOTEBOOKS,
 ) -> Path:
@@ -87,7 +87,7 @@ def _run_stage(
     notebook: nbformat.NotebookNode, stage: str, every: dict[str, Path], study: Plan
 ) -> None:
     start, folder = time.perf_counter(), study.folder
-    given = {"params": str(study.params), "out": str(folder), "overrides": list(study.overrides)}
+    given = {"params": str(study.params), "out": str(folder), "overrides": study.overrides}
     executed = with_parameters(deepcopy(notebook), given)
     fault = _execute(executed, stage)
     notebook = _for_sharing(executed, with_parameters(notebook, shared_parameters(study)), study)

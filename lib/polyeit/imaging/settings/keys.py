@@ -48,6 +48,19 @@ def _stated(section: Section, prefix: str = "") -> Iterator[str]:
             yield prefix + name
 
 
+class Simulated(Section):
+    noise: float = Field(
+        0.001,
+        ge=0,
+        lt=1,
+        description="The standard deviation of the noise that a study adds to the readings of its "
+        "simulated bodies, as a fraction of their range. `noise.level` is what the fit assumes.",
+    )
+    seed: int = Field(
+        0, ge=0, description="Another value redraws that noise, and keeps the bodies as they are."
+    )
+
+
 class Tank(Section):
     dataset: Literal["kit4"] | None = Field(
         None,
@@ -95,6 +108,7 @@ class Settings(Section):
     prior: PriorOptions = PriorOptions()
     noise: NoiseOptions = NoiseOptions()
     fit: FitOptions = FitOptions()
+    simulated: Simulated = Simulated()
     tank: Tank = Tank()
     public_data: tuple[
         Literal["ring", "act3", "ktc2023", "pail", "act5", "chests", "pigs"], ...
