@@ -213,7 +213,9 @@ study.show(
 
 # %%
 refinements = checks.refine(setup)
-results = checks.every_check(elements, refinements, [*random, *np.sign(random) / 2, *corners.values()])
+results = checks.every_check(
+    elements, refinements, [*random, *np.sign(random) / 2, *corners.values()]
+)
 
 # %%
 study.record("geometry", convergence={name: asdict(found) for name, found in refinements.items()})

@@ -28,7 +28,9 @@ import time
 
 from polyeit_studies import surrogate_checks as checks
 from polyeit_studies.figures.curves import grids_figure
-from polyeit_studies.study import say, table
+from polyeit_studies.study import open_study, say, table
+
+study = open_study(params, out, overrides)
 
 # %% [markdown]
 # ## A sparse grid by hand
@@ -82,7 +84,10 @@ study.show(
     "collocation-grids",
     "Smolyak's grids in two directions. The tensor grid of level 4 would have 289 nodes.",
 )
-table({"Directions": k} | {f"Order {n}": len(sparse_grid(k, n)) for n in (1, 2, 3)} for k in (2, 3, 10))
+table(
+    {"Directions": k} | {f"Order {n}": len(sparse_grid(k, n)) for n in (1, 2, 3)}
+    for k in (2, 3, 10)
+)
 
 # %% [markdown]
 # At order 2 a node leaves the centre in at most two directions. There are four nodes on each axis,
@@ -109,6 +114,10 @@ assert np.allclose(polyeit.Model(surrogate=surrogate).predict(u @ directions.T, 
 start = time.perf_counter()
 
 # %% tags=["shown"]
+import polyeit
+from polyeit_studies.study import open_study
+
+study = open_study(params, out, overrides)
 store = study.store("collocation.zarr")
 work = polyeit.solve_nodes(study.model(), out=store)  # the study's Model, on every core
 

@@ -20,7 +20,9 @@ out = ""  # the output folder; empty means results/<name>
 overrides = []  # settings to change, each written as for --set
 
 # %%
-from polyeit_studies.study import say
+from polyeit_studies.study import open_study, say
+
+study = open_study(params, out, overrides)
 
 # %% [markdown]
 # A cell or a contact touches only a few unknowns. Changing it adds $tK$ to the system matrix $A$,

@@ -30,7 +30,9 @@ import time
 
 from polyeit_studies import surrogate_checks as checks
 from polyeit_studies.figures import surrogate as figures
-from polyeit_studies.study import say, table
+from polyeit_studies.study import open_study, say, table
+
+study = open_study(params, out, overrides)
 
 # %% [markdown]
 # ## A cubature by hand
@@ -144,6 +146,7 @@ say(f"The series by hand has {share:.1%} of the variance of the library's.")
 start = time.perf_counter()
 
 # %% tags=["shown"]
+import polyeit
 from polyeit_studies.study import open_study
 
 study = open_study(params, out, overrides)

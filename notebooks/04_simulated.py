@@ -151,12 +151,20 @@ wrong = [polyeit.score(body, data.truth)["conductivity_error"] for body in sweep
 
 # %%
 study.show(
-    figures.gallery([{f"{k:g} λ": sweep[k] for k in (0.03, 1, 10, 100)}], "Simulated data", limits=limits),
+    figures.gallery(
+        [{f"{k:g} λ": sweep[k] for k in (0.03, 1, 10, 100)}], "Simulated data", limits=limits
+    ),
     "simulated-sweep",
     "The same readings, fitted with four multiples of the paper's $\\lambda$.",
 )
 study.show(
-    curves_figure({"": {"fit": (list(sweep), wrong)}}, "multiple of the paper's λ", "conductivity error", "x", {"a flat image": 1}),
+    curves_figure(
+        {"": {"fit": (list(sweep), wrong)}},
+        "multiple of the paper's λ",
+        "conductivity error",
+        "x",
+        {"a flat image": 1},
+    ),
     "simulated-lambda",
     f"The conductivity error against $\\lambda$. At the paper's, our $y$ is within {apart:.1%} of "
     "the library's.",

@@ -28,7 +28,9 @@ overrides = []  # settings to change, each written as for --set
 from polyeit_studies import scores
 from polyeit_studies.claims import details
 from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.study import literal, remarks, say, table
+from polyeit_studies.study import literal, open_study, remarks, say, table
+
+study = open_study(params, out, overrides)
 
 # %% [markdown]
 # ## The noise and the water, by hand
@@ -68,8 +70,18 @@ assert np.isclose(water, image.conductivity.median(), rtol=0.2)
 # %%
 table(
     [
-        {"Quantity": "Noise (mV)", "By hand": 1e3 * noise, "The library's": 1e3 * image.noise["median_volts"], "True": np.ptp(tank.voltages)},
-        {"Quantity": "Water (mS/cm)", "By hand": water, "The library's": float(image.conductivity.median()), "True": 0.5},
+        {
+            "Quantity": "Noise (mV)",
+            "By hand": 1e3 * noise,
+            "The library's": 1e3 * image.noise["median_volts"],
+            "True": np.ptp(tank.voltages),
+        },
+        {
+            "Quantity": "Water (mS/cm)",
+            "By hand": water,
+            "The library's": float(image.conductivity.median()),
+            "True": 0.5,
+        },
     ]
 )
 
@@ -111,7 +123,9 @@ for page, figure in enumerate(figures.pages(tanks.known | fits, tanks.heading), 
     )
 truths = tanks.known.get("truth", {})
 rows = [
-    {"case": name} | scores.effort(found[name], fixed[name]) | scores.size(found[name], truths.get(name))
+    {"case": name}
+    | scores.effort(found[name], fixed[name])
+    | scores.size(found[name], truths.get(name))
     for name in found
 ]
 table(rows)

@@ -21,12 +21,6 @@ out = ""  # the output folder; empty means results/<name>
 overrides = []  # settings to change, each written as for --set
 
 # %%
-from time import perf_counter
-
-from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.figures.curves import curves_figure
-from polyeit_studies.study import say, table
-
 # %% [markdown]
 # ## Higher orders and adaptive grids
 #
@@ -34,14 +28,16 @@ from polyeit_studies.study import say, table
 # singular vectors of the prior's factor, then a contact, two splines and an electrode. Each has its
 # prior variance. A fixed grid treats all ten alike, and an adaptive one refines where the last
 # nodes changed the polynomial most. Either can expand $R$ or its matrix logarithm.
-
 # %% tags=["shown"]
 from tempfile import TemporaryDirectory
+from time import perf_counter
 
 import numpy as np
 
 import polyeit
-from polyeit_studies.study import open_study
+from polyeit_studies.figures import comparisons as figures
+from polyeit_studies.figures.curves import curves_figure
+from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)
 model = polyeit.Model(params, overrides)
@@ -50,19 +46,28 @@ cells, contacts, shape, electrodes = model.groups.values()
 modes, sizes, _ = np.linalg.svd(model.prior_factor[cells], full_matrices=False)
 directions = np.zeros((model.size, 10))
 directions[cells, :6] = (modes * sizes)[:, :6]
-directions[[contacts.start, shape.start, shape.start + 1, electrodes.start + 1], range(6, 10)] = 0.25
+directions[[contacts.start, shape.start, shape.start + 1, electrodes.start + 1], range(6, 10)] = (
+    0.25
+)
 directions *= np.sqrt(12)
 
-requests = {"fixed": [{"order": k} for k in (1, 2, 3)], "adaptive": [{"nodes": n} for n in (50, 100, 200, 400, 800)]}
+requests = {
+    "fixed": [{"order": k} for k in (1, 2, 3)],
+    "adaptive": [{"nodes": n} for n in (50, 100, 200, 400, 800)],
+}
 curves = {}
 with TemporaryDirectory() as folder:  # one store, so that the grids share their solves
     for log in (False, True):
         for grid, sizes in requests.items():
             built = [
-                polyeit.collocate(model, directions=directions, log=log, out=f"{folder}/grid", **size)
+                polyeit.collocate(
+                    model, directions=directions, log=log, out=f"{folder}/grid", **size
+                )
                 for size in sizes
             ]
-            curves[f"{grid}, {'log R' if log else 'R'}"] = np.array([(s.nodes, s.error) for s in built]).T
+            curves[f"{grid}, {'log R' if log else 'R'}"] = np.array(
+                [(s.nodes, s.error) for s in built]
+            ).T
 
 # %%
 study.show(
@@ -72,8 +77,15 @@ study.show(
     "Each error is the median over 40 fresh solves.",
 )
 orders = [
-    {"order": order, "nodes": int(plain[0]), "error of R (%)": 100 * plain[1], "with log R (%)": 100 * log[1]}
-    for order, plain, log in zip((1, 2, 3), curves["fixed, R"].T, curves["fixed, log R"].T, strict=True)
+    {
+        "order": order,
+        "nodes": int(plain[0]),
+        "error of R (%)": 100 * plain[1],
+        "with log R (%)": 100 * log[1],
+    }
+    for order, plain, log in zip(
+        (1, 2, 3), curves["fixed, R"].T, curves["fixed, log R"].T, strict=True
+    )
 ]
 table(orders)
 study.record("beyond", orders=orders, adaptive=curves["adaptive, log R"].T)
@@ -94,13 +106,21 @@ for name, column in {"a mode of σ": 0, "a contact": 6, "a spline": 7, "an elect
 
 # %%
 study.show(
-    curves_figure({"": {name: (range(33), norm) for name, norm in norms.items()}}, "degree", "norm, over that of degree 0"),
+    curves_figure(
+        {"": {name: (range(33), norm) for name, norm in norms.items()}},
+        "degree",
+        "norm, over that of degree 0",
+    ),
     "beyond-decay",
     "The Legendre coefficients of R along four directions. A straight descent to the rounding "
     "errors is the mark of an analytic function.",
 )
 decay = [
-    {"direction": name, "largest from degree 16 on": norm[16:].max(), "geometric": norm[16:].max() < 1e-10}
+    {
+        "direction": name,
+        "largest from degree 16 on": norm[16:].max(),
+        "geometric": norm[16:].max() < 1e-10,
+    }
     for name, norm in norms.items()
 ]
 table(decay)
@@ -142,7 +162,10 @@ study.show(
 )
 compared = [
     {"conductivity error": name}
-    | {method: polyeit.score(image, truths[name])["conductivity_error"] for method, image in row.items()}
+    | {
+        method: polyeit.score(image, truths[name])["conductivity_error"]
+        for method, image in row.items()
+    }
     for name, row in images.items()
 ]
 table(compared)
@@ -168,7 +191,11 @@ told = cases.smooth_settings(study)
 elements = polyeit.Model(overrides=told)
 building, quadratic = seconds(polyeit.collocate, elements)
 quick = polyeit.Model(surrogate=quadratic)
-draws = study.rng("draws").standard_normal((1000, elements.prior_factor.shape[1])) @ elements.prior_factor.T / 2
+draws = (
+    study.rng("draws").standard_normal((1000, elements.prior_factor.shape[1]))
+    @ elements.prior_factor.T
+    / 2
+)
 fits = {"unknown, no surrogate": [], "unknown": []}
 for row in recorded["simulated"]["scores"]:
     fits.get(row["geometry"], []).append(row["fit (ms)"] / 1000)
@@ -178,7 +205,10 @@ for each in imagers:
 offline = recorded["collocation"]["seconds"] + recorded["projection"]["seconds"]
 jobs = {
     "One fit by the paper's method, on its surrogate": (*map(np.mean, fits.values()), offline),
-    "One image by the default method, on the quadratic": (*(seconds(each, data)[0] for each in imagers), building),
+    "One image by the default method, on the quadratic": (
+        *(seconds(each, data)[0] for each in imagers),
+        building,
+    ),
     "1,000 predictions, on the quadratic": (
         10 * seconds(elements.predict, draws[:100], data)[0],
         seconds(quick.predict, draws, data)[0],

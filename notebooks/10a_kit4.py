@@ -45,7 +45,9 @@ found = {name: fit(file) for name, file in kit4_cases()}
 # %%
 some = [name for name in ("1_1", "2_1", "2_3", "3_2", "4_4") if name in found] or list(found)[:5]
 panels = {"photo": {name: folder_of("kit4") / f"fantom_{name}.jpg" for name in some}}
-(figure,) = figures.pages(panels | {"image": {name: found[name] for name in some}}, "Measured data: KIT4")
+(figure,) = figures.pages(
+    panels | {"image": {name: found[name] for name in some}}, "Measured data: KIT4"
+)
 study.show(
     figure,
     "beyond-kit4",

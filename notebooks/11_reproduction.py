@@ -25,9 +25,13 @@ from polyeit_studies.claims import claims
 from polyeit_studies.study import open_study, table
 
 study = open_study(params, out, overrides)
-rows = claims(study.findings("geometry", "collocation", "projection", "simulated", "tank", "beyond"))
+rows = claims(
+    study.findings("geometry", "collocation", "projection", "simulated", "tank", "beyond")
+)
 
 # %%
 table({"Claim": r.claim, "The paper": r.paper, "Here": r.ours, "Verdict": r.verdict} for r in rows)
-table({"Claim": r.claim, "Criterion": r.criterion} for r in rows if not r.criterion.startswith("None"))
+table(
+    {"Claim": r.claim, "Criterion": r.criterion} for r in rows if not r.criterion.startswith("None")
+)
 study.record("reproduction", claims=[row._asdict() for row in rows])

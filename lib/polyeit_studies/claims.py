@@ -45,7 +45,9 @@ def details(found: xr.Dataset, fixed: xr.Dataset, truth: xr.Dataset) -> dict[str
         "contacts": float(np.exp(estimated.mean())),
         "true contacts": float(np.exp(true.mean())),
         "expected contacts": float(np.exp(expected)),
-        "contact error": float(np.linalg.norm(estimated - true) / (np.linalg.norm(expected - true) or 1)),
+        "contact error": float(
+            np.linalg.norm(estimated - true) / (np.linalg.norm(expected - true) or 1)
+        ),
         "angle error": turned(electrodes_of(found)) / (turned(even) or 1),
         "fixed peak": float(fixed.conductivity.max()),
     }
@@ -57,7 +59,9 @@ def claims(summary: Summary) -> list[Claim]:
 
 
 def _offline(summary: Summary) -> Iterator[Claim]:
-    geometry, solves, terms = (summary[stage] for stage in ("geometry", "collocation", "projection"))
+    geometry, solves, terms = (
+        summary[stage] for stage in ("geometry", "collocation", "projection")
+    )
     cells, bent = geometry["groups"]["conductivity"], geometry["bent_share"]
     yield Claim(
         "4.1: Splines bend the outline locally",
@@ -174,10 +178,14 @@ def _tanks(summary: Summary) -> Iterator[Claim]:
         ("A fixed disk on that tank", "Peaks of 34.2 and 14.6", _both(tanks["fixed peak"][2:])),
     ):
         criterion = "None. Our stand-ins are simulated, and resemble the paper's tanks."
-        yield Claim(f"5.2: {claim}", paper, f"On simulated stand-ins, {ours}", NO_DATA, criterion, "tank")
+        yield Claim(
+            f"5.2: {claim}", paper, f"On simulated stand-ins, {ours}", NO_DATA, criterion, "tank"
+        )
     ours, verdict = "The KIT4 data or their labels are not at hand", NOT_RUN
     if seen := summary["beyond"].get("kit4", {}).get("detection"):
-        ours = "{found} of {inclusions} on another tank of its device, and {ghosts} false".format(**seen)
+        ours = "{found} of {inclusions} on another tank of its device, and {ghosts} false".format(
+            **seen
+        )
         verdict = _verdict(seen["found"] >= 0.9 * seen["inclusions"] > 0)
     criterion = "The paper's surrogate and prior find 90% of the KIT4 archive's inclusions."
     claim = "5.2: Objects are located in measured data"
@@ -187,7 +195,9 @@ def _tanks(summary: Summary) -> Iterator[Claim]:
 def _beyond(summary: Summary) -> Iterator[Claim]:
     beyond, criterion = summary["beyond"], "None. This is a finding of ours."
     sizes = [*summary["simulated"]["circumferences"], *summary["tank"]["cases"]]
-    missed = sum(not row["90% interval"][0] <= row["true"] <= row["90% interval"][1] for row in sizes)
+    missed = sum(
+        not row["90% interval"][0] <= row["true"] <= row["90% interval"][1] for row in sizes
+    )
     ours = f"{missed} of {len(sizes)} intervals of 90% miss the true circumference"
     yield Claim("The error bars of the size", "None are given", ours, OURS, criterion, "simulated")
     direct, found = (
@@ -205,7 +215,9 @@ def _beyond(summary: Summary) -> Iterator[Claim]:
     others = decay["direction"][~decay["geometric"]].tolist()
     ours = f"Coefficients fall geometrically for {_listed(geometric)}"
     ours += f", but not for {_listed(others)}" * bool(others)
-    criterion = "Along one direction, the coefficients from degree 16 on are under 10⁻¹⁰ of the first."
+    criterion = (
+        "Along one direction, the coefficients from degree 16 on are under 10⁻¹⁰ of the first."
+    )
     yield Claim("2.2: Is R analytic in y?", "Left open", ours, OURS, criterion, "beyond")
 
 

@@ -40,7 +40,9 @@ PICTURES = {
 def readme(summary: dict[str, Any]) -> str:
     rows = claims(summary)
     evidence = {stage: f"reference/{stages()[stage].stem}.ipynb" for stage in REFERENCE}
-    shown = {name: summary["shown"][stage]["pictures"].get(name) for name, stage in PICTURES.items()}
+    shown = {
+        name: summary["shown"][stage]["pictures"].get(name) for name, stage in PICTURES.items()
+    }
     return render(
         "results.md",
         claims=rows,
@@ -54,7 +56,9 @@ def readme(summary: dict[str, Any]) -> str:
 
 def changes(recorded: dict[str, Any], summary: dict[str, Any]) -> list[str]:
     """The numbers that differ, and the verdicts. A claim that lacked its data is passed over."""
-    if unfinished := [s for s in recorded["status"] if summary["status"].get(s) not in ("done", "left out")]:
+    if unfinished := [
+        s for s in recorded["status"] if summary["status"].get(s) not in ("done", "left out")
+    ]:
         return [f"the stage {stage} did not finish" for stage in unfinished]
     pairs = zip(claims(recorded), claims(summary), strict=True)
     verdicts = [
@@ -86,7 +90,9 @@ def write(study: Path, results: Path) -> None:
     for folder in ("reference", "figures"):
         (results / folder).mkdir(exist_ok=True)
     for stage in REFERENCE:
-        nbformat.write(reference_notebook(study, stage), results / f"reference/{stages()[stage].stem}.ipynb")
+        nbformat.write(
+            reference_notebook(study, stage), results / f"reference/{stages()[stage].stem}.ipynb"
+        )
     for name in PICTURES:
         if (picture := study / f"figures/{name}.png").exists():
             (results / "figures" / picture.name).write_bytes(_small(picture.read_bytes()))
@@ -96,7 +102,9 @@ def write(study: Path, results: Path) -> None:
 def _small(png: bytes) -> bytes:
     """In 256 colours, which takes a third of the room."""
     smaller = io.BytesIO()
-    Image.open(io.BytesIO(png)).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(smaller, "png", optimize=True)
+    Image.open(io.BytesIO(png)).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
+        smaller, "png", optimize=True
+    )
     return smaller.getvalue()
 
 

@@ -52,6 +52,8 @@ def grids_figure(grids: Mapping[str, Array]) -> Figure:
     for ax, (title, nodes) in zip(axes, grids.items(), strict=True):
         ax.fill([-0.5, 0.5, 0.5, -0.5], [-0.5, -0.5, 0.5, 0.5], color=GREY, alpha=0.12, linewidth=0)
         ax.plot(*np.transpose(nodes), "o", color=BLUE, markersize=3)
-        ax.set(title=title, xlabel="u₁", xticks=[-0.5, 0, 0.5], yticks=[-0.5, 0, 0.5], aspect="equal")
+        ax.set(
+            title=title, xlabel="u₁", xticks=[-0.5, 0, 0.5], yticks=[-0.5, 0, 0.5], aspect="equal"
+        )
     axes[0].set_ylabel("u₂")
     return figure

@@ -11,10 +11,9 @@ from matplotlib.ticker import LogLocator, PercentFormatter
 
 from polyeit.imaging.reports.scales import Scale, colour_bar
 from polyeit.imaging.reports.section import draw_cells, draw_rim
-from polyeit.imaging.reports.style import BLUE, GOLD, GREY, INK, RED, styled, subplots
+from polyeit.imaging.reports.style import BLUE, GOLD, INK, styled, subplots
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.simulation import truth_at
-from polyeit.numerics.collocation.pair_grid import AXIS_LEVELS, PAIR_LEVELS
 from polyeit.numerics.common import Array
 
 _FAINTEST = 1e-12
