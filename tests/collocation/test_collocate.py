@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.linalg import helmert
 
 import polyeit
 from polyeit import InputError
@@ -176,3 +177,33 @@ def test_the_command_builds_a_store_that_images(tmp_path):
     )
     assert found.model == "logarithmic sparse-grid surrogate of 150 nodes"
     assert found.conductivity.values == pytest.approx(0.3, rel=0.1)
+
+
+def test_the_default_directions_have_groups_of_their_own():
+    surrogate = polyeit.collocate(MODEL, order=1)
+    assert surrogate.sobol(MODEL.prior_groups)["first"].sum() == pytest.approx(1)
+    moved = MODEL.prior_factor[:, MODEL.prior_groups["shape"]].any(axis=1)
+    assert np.array_equal(np.flatnonzero(moved), np.r_[MODEL.groups["shape"]])
+    for groups in (MODEL.groups, [[0, 1]]):
+        with pytest.raises(InputError, match="directions"):
+            surrogate.sobol(groups)
+
+
+def test_the_documented_series_gives_the_mean_voltages(orders):
+    surrogate, upper = polyeit.project(orders[0]), np.zeros((7, 7))
+    upper[np.triu_indices(7)] = surrogate.coefficients.coefficient[0]
+    mean = (upper + upper.T) / np.where(np.eye(7), 2, np.sqrt(2))
+    outer = helmert(8).T @ surrogate.coefficients.correction.values
+    wanted = np.vecdot(PATTERNS.measures, PATTERNS.currents / 3 @ outer @ mean @ outer.T)
+    np.testing.assert_allclose(surrogate.mean(PATTERNS), wanted)
+
+
+def test_an_adaptive_grid_in_one_direction_takes_few_rounds(tmp_path):
+    built = polyeit.collocate(MODEL, directions=EIGHT[:, :1], nodes=300, out=tmp_path / "s")
+    assert built.nodes == 257 and built.error < 1e-12
+    assert len(list(tmp_path.glob("s/solves/values_*"))) < 14
+
+
+def test_the_quadratic_refuses_directions_that_leave_no_body():
+    with pytest.raises(InputError, match="shorten the directions"):
+        polyeit.collocate(MODEL, directions=300 * EIGHT)

@@ -1,13 +1,15 @@
 """`polyeit.collocate` and its two steps, `solve_nodes` and `project`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 from polyeit.imaging.model import Model
 from polyeit.imaging.offline.building import Work, fill, write_terms
@@ -15,6 +17,7 @@ from polyeit.imaging.offline.job import Job
 from polyeit.imaging.offline.locking import claimed, locked
 from polyeit.imaging.offline.store import Location, Store
 from polyeit.imaging.offline.writing import WritableStore
+from polyeit.imaging.progress import say
 from polyeit.imaging.surrogate import Surrogate
 from polyeit.numerics.common import Array, InputError
 
@@ -68,6 +71,9 @@ def solve_nodes(
 def project(store: Location, *, out: Location | None = None) -> Surrogate:
     """The second step: the surrogate that the last `solve_nodes` into `store` asked for."""
     solves = WritableStore(store, "collocation")
+    with suppress(InputError):  # a store of `collocate` holds its solves in a group
+        Store(store, "surrogate").attributes()
+        solves = WritableStore(f"{solves}/{_SOLVES}", "collocation")
     recipe = solves.finished_recipe()
     if out is not None and Store(out, "surrogate").location == solves.location:
         raise InputError(f"{solves} holds the solves; give the surrogate another path as out")
@@ -108,15 +114,17 @@ def _job(
         grid = {"order": order and int(order), "nodes": nodes and int(nodes), "log": bool(log)}
         return Job(model.settings, given, grid)
     job = Job(model.settings, given)
+    if model.settings.surrogate.kind == "paper" and not job.is_papers:
+        say("The paper's surrogate is for plane outlines, so this body gets the centred one.")
     if log is not None and log != (job.recipe.design == "derivatives"):
         fixed = "the paper's surrogate expands R" if log else "the quadratic always expands log R"
         raise InputError(f"{fixed}; give order or nodes for a grid, or leave log out")
     return job
 
 
-def _checked(directions: ArrayLike, size: int) -> Array:
+def _checked(directions: Any, size: int) -> Array:
     try:
-        matrix = np.asarray(directions)
+        matrix = np.asarray(directions.toarray() if issparse(directions) else directions)
     except ValueError:
         matrix = np.asarray(None)
     if matrix.ndim != 2 or len(matrix) != size or not matrix.size:

@@ -23,7 +23,7 @@ from polyeit.numerics.forward.resistance import (
     unpack,
 )
 from polyeit.numerics.geometry.body import InvalidGeometry
-from polyeit.numerics.inverse.priors.gaussian import prior_factor
+from polyeit.numerics.inverse.priors.gaussian import prior_columns, prior_factor
 from polyeit.numerics.measurement.recording import Measurement
 
 
@@ -54,6 +54,13 @@ class Model:
     def prior_factor(self) -> Array:
         """L (size, n), such that y = L x is a draw from the prior if x is standard normal."""
         return prior_factor(self._setup, self.settings.prior).copy()
+
+    @cached_property
+    def prior_groups(self) -> dict[str, slice]:
+        """Where each block of the prior lies among the columns of `prior_factor`."""
+        blocks = prior_columns(self._setup, self.settings.prior)
+        edges = np.cumsum([0, *(columns.shape[1] for columns in blocks.values())]).tolist()
+        return dict(zip(blocks, map(slice, edges, edges[1:]), strict=True))
 
     def predict(self, y: ArrayLike, measurement: Measurement) -> Array:
         """Voltages (..., readings) in V under the measurement's patterns, for y (..., size).

@@ -69,7 +69,9 @@ class Pipeline:
     @cached_property
     def imager(self) -> Imager:
         suits = self.surrogate and self.surrogate.setup == self.settings.setup
-        return imager_for(self.settings, self.surrogate if suits else None, self.prior_factor)
+        imager = imager_for(self.settings, self.surrogate if suits else None, self.prior_factor)
+        _ = imager.factor  # A faulty prior is refused here, and not blamed on the first frame.
+        return imager
 
     def revised(self, choices: Choices) -> "Pipeline":
         """The pipeline under these choices. Its model is kept for later inputs that make them."""

@@ -15,7 +15,7 @@ from polyeit.numerics.measurement.recording import Measurement
 def patterns(measurement: Measurement, setup: Domain, thickness: float) -> tuple[Array, Array]:
     """Currents, per cm of a plane body's thickness, and measures (readings, electrodes).
 
-    Both are multiplied by the T of `_refinement`, which is the same as correcting every R.
+    Both are multiplied by the T of `correction`, which is the same as correcting every R.
     """
     if not isinstance(measurement, Measurement):
         raise InputError("measurement should be a Measurement, as polyeit.read returns")
@@ -27,16 +27,17 @@ def patterns(measurement: Measurement, setup: Domain, thickness: float) -> tuple
         )
     if np.any(np.abs(currents.sum(axis=1)) > 1e-3 * np.abs(currents).sum(axis=1)):
         raise InputError("each row of the measurement's currents should sum to zero")
-    return currents / thickness @ _refinement(setup), measures @ _refinement(setup)
+    basis = mean_free_basis(setup.electrodes)
+    factor = basis @ correction(setup) @ basis.T
+    return currents / thickness @ factor, measures @ factor
 
 
 @lru_cache(maxsize=32)
-def _refinement(setup: Domain) -> Array:
-    """T (M, M), such that T R Tᵀ is the fine mesh's R at y = 0, and near it elsewhere.
+def correction(setup: Domain) -> Array:
+    """T (M − 1, M − 1), such that T R Tᵀ is the fine mesh's R at y = 0, and near it elsewhere.
 
     A factor suits better than an added difference, as a mesh's error scales with R.
     """
     elements, zero = finite_elements(setup), np.zeros(setup.size)
     coarse, fine = map(square_root, (elements.resistance(zero), elements.fine_resistance(zero)))
-    basis = mean_free_basis(setup.electrodes)
-    return basis @ fine @ np.linalg.solve(coarse, basis.T)
+    return fine @ np.linalg.inv(coarse)

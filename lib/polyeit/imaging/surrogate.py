@@ -12,7 +12,7 @@ from polyeit.imaging.offline.job import design_of
 from polyeit.imaging.offline.old_stores import centred_from_pairs
 from polyeit.imaging.offline.recipe import Recipe
 from polyeit.imaging.offline.store import Location, Store
-from polyeit.imaging.readout import patterns
+from polyeit.imaging.readout import correction, patterns
 from polyeit.imaging.schema import stated_settings
 from polyeit.imaging.settings.loader import load_settings
 from polyeit.numerics.collocation.expansion import Expansion
@@ -78,6 +78,7 @@ class Surrogate:
     def coefficients(self) -> "xr.Dataset":
         """`coefficient` (term, entry) of the orthonormal Legendre series, and `degree` (term,
         direction). The first term is the constant. The attribute `of` says what is expanded.
+        `correction` is the T with which a `Model` takes the working mesh's R to T R Tᵀ.
         """
         import xarray as xr
 
@@ -86,6 +87,7 @@ class Surrogate:
         variables = {
             "coefficient": (("term", "entry"), series.coefficients),
             "degree": (("term", "direction"), series.terms.spread(series.dimension, table)),
+            "correction": (("row", "column"), correction(self.setup)),
         }
         return xr.Dataset(variables, attrs={"of": "R" if self.expansion.root is None else "log R"})
 
@@ -110,16 +112,7 @@ class Surrogate:
         if groups is None:
             found = series.sobol(np.arange(series.dimension))
             return xr.Dataset({"first": ("direction", found[0]), "total": ("direction", found[1])})
-        # Directions in no group form one more, which is not reported.
-        numbers = np.full(series.dimension, len(groups))
-        for number, (name, members) in enumerate(groups.items()):
-            try:
-                taken = np.any(numbers[members] < number)
-            except (IndexError, TypeError) as error:
-                raise InputError(f"the group {name} is not a set of directions: {error}") from None
-            if taken:
-                raise InputError(f"the group {name} shares a direction with an earlier one")
-            numbers[members] = number
+        numbers = _numbered(groups, series.dimension)
         first, total = (part[: len(groups)] for part in series.sobol(numbers, len(groups) + 1))
         return xr.Dataset(
             {"first": ("group", first), "total": ("group", total)}, {"group": [*groups]}
@@ -164,3 +157,24 @@ class Surrogate:
     def _matrix(self, measurement: Measurement) -> Array:
         thickness = load_settings(base=self.stated).thickness
         return reading_matrix(*patterns(measurement, self.setup, thickness))
+
+
+def _numbered(groups: Mapping[str, Any], dimension: int) -> Array:
+    """Each direction's group (dimension,). Those in none form one more."""
+    if not isinstance(groups, Mapping) or not groups:
+        raise InputError('groups should map names to directions, as {"cells": slice(0, 4)} does')
+    numbers = np.full(dimension, len(groups))
+    for number, (name, members) in enumerate(groups.items()):
+        try:
+            taken = np.any(numbers[members] < number)
+            if isinstance(members, slice) and (members.stop or 0) > dimension:
+                raise IndexError(f"there are only {dimension}")
+        except (IndexError, TypeError) as error:
+            raise InputError(
+                f"the group {name} is not a set of directions: {error}. Model.prior_groups "
+                "describes the default ones"
+            ) from None
+        if taken:
+            raise InputError(f"the group {name} shares a direction with an earlier one")
+        numbers[members] = number
+    return numbers

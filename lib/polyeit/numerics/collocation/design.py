@@ -14,6 +14,7 @@ from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.collocation.legendre import LegendreSeries
 from polyeit.numerics.common import Array
 from polyeit.numerics.forward.elements import Elements, finite_elements
+from polyeit.numerics.geometry.body import InvalidGeometry
 from polyeit.numerics.geometry.domain import Domain
 
 WHOLE = slice(None)
@@ -88,6 +89,15 @@ def own_elements(setup: Domain) -> Elements:
 @lru_cache(maxsize=16)
 def _elements(setup: Domain, thread: int) -> Elements:
     return finite_elements(setup)
+
+
+def resistance_or_nan(setup: Domain, y: Array) -> Array:
+    """Packed R, which is NaN if the geometry is invalid or the materials overflow."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            return own_elements(setup).resistance(y)
+    except (InvalidGeometry, FloatingPointError, np.linalg.LinAlgError, RuntimeError):
+        return np.full(setup.entries, np.nan)
 
 
 def resistances(setup: Domain, points: Array) -> Array:

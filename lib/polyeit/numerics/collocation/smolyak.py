@@ -91,7 +91,22 @@ def refinement(indices: Indices, values: Array, dimension: int, count: int) -> I
     first = np.zeros(dimension)
     single = np.flatnonzero(indices.degrees.sum(axis=1) == 1)
     first[indices.axes[single, 0]] = logs[single]
-    best, promise = indices[:0], np.zeros(0)
+    known = len(indices)
+    # In few directions there are too few neighbours, so theirs follow, on the promise alone.
+    while wanted := known + count - len(indices):
+        found, promise = _neighbours(indices, logs, first, wanted)
+        if not len(found):
+            break
+        indices, logs = Indices.joined(indices, found), np.r_[logs, promise]
+    return indices[known:]
+
+
+def _neighbours(indices: Indices, logs: Array, first: Array, count: int) -> tuple[Indices, Array]:
+    """The most promising indices just above the set, with the logarithms of their promises.
+
+    logs: of each index's contribution. first: those of the first step along each axis.
+    """
+    best, promise, dimension = indices[:0], np.zeros(0), len(first)
     order = np.argsort(-logs, kind="stable")
     block = max(_CANDIDATES // dimension, 1)
     for rows in np.split(order, range(block, len(order), block)):
@@ -107,7 +122,7 @@ def refinement(indices: Indices, values: Array, dimension: int, count: int) -> I
         kept = kept[np.argsort(-promise[kept], kind="stable")][:count]
         kept = kept[np.isfinite(promise[kept])]
         best, promise = best[kept], promise[kept]
-    return best
+    return best, promise
 
 
 @cache

@@ -12,14 +12,20 @@ from typing import ClassVar, cast
 import numpy as np
 
 from polyeit.numerics.collocation import smolyak
-from polyeit.numerics.collocation.design import Arrays, Mapper, Stored, Task, own_elements
+from polyeit.numerics.collocation.design import (
+    Arrays,
+    Mapper,
+    Stored,
+    Task,
+    own_elements,
+    resistance_or_nan,
+)
 from polyeit.numerics.collocation.directions import ActiveSubspace, Contacts
 from polyeit.numerics.collocation.expansion import Expansion
 from polyeit.numerics.collocation.indices import Indices
 from polyeit.numerics.collocation.legendre import LegendreSeries
 from polyeit.numerics.collocation.logarithm import linearise_logarithm, logarithm, square_root
 from polyeit.numerics.common import Array, InputError, runs
-from polyeit.numerics.geometry.body import InvalidGeometry
 from polyeit.numerics.geometry.domain import Domain
 
 MOST_NODES = 1_000_000
@@ -87,16 +93,10 @@ class SparseGrid:
 
     def solve(self, solves: Stored, task: Task) -> Array:
         indices = Indices.unpacked(solves.read(task.array.replace("values", "indices")))[task.rows]
-        model, directions = own_elements(self.setup), solves.read("directions")
-        found = np.empty((len(indices), self.setup.entries))
-        for row, y in enumerate(_points(indices, directions)):
-            try:
-                with np.errstate(over="raise", invalid="raise", divide="raise"):
-                    found[row] = model.resistance(y)
-            except (InvalidGeometry, FloatingPointError, np.linalg.LinAlgError, RuntimeError):
-                found[row] = np.nan
-            if not np.isfinite(found[row]).all():
-                raise _no_body(indices[row : row + 1])
+        points = _points(indices, solves.read("directions"))
+        found = np.array([resistance_or_nan(self.setup, y) for y in points])
+        if len(failed := np.flatnonzero(~np.isfinite(found).all(axis=1))):
+            raise _no_body(indices[failed])
         return found
 
     def nodes(self, solves: Stored) -> int:
