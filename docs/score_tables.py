@@ -1,7 +1,7 @@
 """The tables of validation.md. `python docs/score_tables.py [BOARD.json]` renews them.
 
-The figures are those that `python -m benchmarks.scoreboard` wrote. A table whose cases were not
-run is left as it is.
+The figures are those that `python -m benchmarks.scoreboard` wrote, with its runs without a part and
+the benchmark `ventilation` from the same folder. A table whose cases were not run is left as it is.
 """
 
 import json
@@ -13,6 +13,10 @@ from statistics import mean
 _BLOCK = re.compile(r"<!-- scores: ([\w ]+) -->\n.*?<!-- end -->", re.DOTALL)
 _IMAGE = {"Error": "error .2f", "CRPS": "CRPS .2f"}
 _BODIES = ("discs", "polygons", "bumps", "fields", "organs", "linings", "crowds")
+_PARTS = (
+    *("focus", "widening", "offset", "saturation", "contact-start", "corrections", "gains"),
+    *("noise", "proportional", "width", "heavy-tails", "probes", "mesh"),
+)
 
 # Each table's first heading, its rows as patterns of the board's families, and its columns as a
 # score's name and format. A row is the mean over the families that match.
@@ -54,6 +58,33 @@ _TABLES: dict[str, tuple[str, dict[str, str], dict[str, str]]] = {
         "Mean over both pails",
         {"Water alone": "pail, water", "Balls, with a reference": "pail, balls"},
         {"Position error (cm)": "target (cm) .1f", "Variation of ln σ": "spread of ln σ .2f"},
+    ),
+    "chests": (
+        "Recording, and the cycles in its readings",
+        {
+            "Pig 1 before the injury: 58": "1-control",
+            "Pig 1 after it: 58": "1-injury",
+            "Pig 2 before the injury: 42": "2-control",
+            "Pig 2 after it: 40": "2-injury",
+            "A pig under steps of pressure: 42 a minute": "p1130122",
+            "A pig on a 10 Hz oscillator: 103": "CHB_pig06-55",
+            "A ventilated child: 20 to 25": "CHB_CONV05-ref",
+            "An adult, with a zigzag of electrodes: 17 or 18": "vivo150905_t2_001",
+            "The same adult, with one ring": "vivo150905_t1_001",
+            "A newborn, on the adult's settings": "P04P-1016",
+            "An adult with 32 electrodes (Landquart)": "landquart_data_2014",
+        },
+        {
+            "Breaths found": "breaths .0f",
+            "Breaths a minute": "per_minute .1f",
+            "Left lung's share": "left share .0%",
+            "Correlation": "correlation with the mean reading .2f",
+        },
+    ),
+    "parts": (
+        "Part left out",
+        {"None": "without-none"} | {f"`{part}`": f"without-{part}" for part in _PARTS},
+        {"Error": "error .3f", "CRPS": "CRPS .3f"},
     ),
     "error bars": (
         "Bodies",
@@ -133,7 +164,24 @@ def renewed(page: str, board: dict[str, dict[str, float]]) -> str:
     return _BLOCK.sub(table, page)
 
 
+def gathered(scoreboard: Path) -> dict[str, dict[str, float]]:
+    """The board, with a family for each run without a part and for each chest."""
+
+    def read(path: Path) -> dict[str, dict[str, float]]:
+        return json.loads(path.read_bytes()) if path.exists() else {}
+
+    board = read(scoreboard)
+    for path in scoreboard.parent.glob("without-*.json"):
+        board[path.stem] = read(path)["all with a CRPS"]
+    for key, value in read(scoreboard.with_name("benchmarks.json")).get("ventilation", {}).items():
+        recording, _, name = key.partition(": ")
+        if value is not None:
+            board.setdefault(recording, {})[name] = abs(value)  # the curve mirrors the readings
+    return board
+
+
 if __name__ == "__main__":
     path = Path(__file__).with_name("validation.md")
-    board = json.loads(Path(*sys.argv[1:] or ["results/bench/scoreboard.json"]).read_bytes())
+    if not (board := gathered(Path(*sys.argv[1:] or ["results/bench/scoreboard.json"]))):
+        sys.exit("There are no figures; run python -m benchmarks.scoreboard first.")
     path.write_text(renewed(path.read_text(encoding="utf-8"), board), encoding="utf-8")

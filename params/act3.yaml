@@ -8,7 +8,7 @@ boundary:
 electrodes:
   count: 32
   width: 2.5               # cm
-  height: 1.37             # cm; nominally 1.6, but then the saline alone (ACT2006) reads 14% low
+  height: 1.37             # cm; nominally 1.6; this gives the saline alone (ACT2006) its known value
   first_centre: 11.25      # degrees; electrode 32 is on the +x axis
 conductivity:
   range: [1.3, 13]         # mS/cm, around saline

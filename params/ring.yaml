@@ -15,7 +15,7 @@ conductivity:
   range: [0.03, 0.3]       # as the file's numbers read; their unit and the depth are not stated
 
 prior:
-  tilt: 0.3                # the water's depth seems to slope; likewise
+  tilt: 0.3                # the water's depth seems to slope; chosen with these readings in view
 fit:
   share_geometry: false    # the ring may be squeezed after its reference was taken
   even_reference: true     # that reference is plain water

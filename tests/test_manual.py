@@ -1,5 +1,6 @@
 """The manual works as it is written."""
 
+import json
 import re
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from docs.pictures import follow_tutorial
-from docs.score_tables import renewed
+from docs.score_tables import gathered, renewed
 
 ROOT = Path(__file__).parents[1]
 
@@ -32,6 +33,20 @@ def test_a_table_of_scores_averages_its_families_and_spares_the_others():
     page = renewed(page, board | {"discs, known": {"electrodes": 1}})
     assert "| Plane | 0.020 |" in page
     assert "old" not in page and "kept" in page
+
+
+def test_the_tables_of_chests_and_of_parts_come_from_their_runs(tmp_path):
+    chest = {"breaths": 7, "per_minute": None, "correlation with the mean reading": -0.5}
+    runs = {
+        "benchmarks": {"ventilation": {f"1-injury: {name}": v for name, v in chest.items()}},
+        "without-focus": {"all with a CRPS": {"error": 0.25, "CRPS": 0.125}},
+    }
+    for name, figures in runs.items():
+        (tmp_path / f"{name}.json").write_text(json.dumps(figures))
+    page = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
+    page = renewed(page, gathered(tmp_path / "scoreboard.json"))
+    assert "| Pig 1 after it: 58 | 7 |  |  | 0.50 |" in page
+    assert "| `focus` | 0.250 | 0.125 |" in page
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
