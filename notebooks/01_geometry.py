@@ -50,7 +50,9 @@ import polyeit
 
 small = polyeit.Model(overrides={"conductivity.rings": 6, "boundary.splines": 16})
 y = np.random.default_rng(0).uniform(-0.5, 0.5, small.size)
-print(small.groups)
+
+# %%
+table([{name: f"y[{where.start}:{where.stop}]" for name, where in small.groups.items()}])
 
 # %% [markdown]
 # The outline is star-shaped. Its radius blends control radii between $\rho_-$ and $\rho_+$, here 15
@@ -195,7 +197,7 @@ study.show(
 study.show(
     figures.mesh_figure(settings, elements, corners["zigzag"]),
     "geometry-mesh",
-    f"The mesh, which is graded toward the electrodes, where the current crowds. It has {unknowns:,} "
+    f"The mesh, which is graded toward the electrodes. It has {unknowns:,} "
     f"unknowns. At $y = 0$ its $R$ differs by {mesh_error:.1%} from that of the fine mesh.",
 )
 

@@ -32,5 +32,5 @@ from polyeit_studies.study import open_study, say
 study = open_study(params, out, overrides)
 
 # %% tags=["shown"]
-sizes = xr.open_zarr(study.store("collocation.zarr")).sizes
+sizes = xr.open_zarr(study.current_store("collocation")).sizes
 say(f"Here {sizes['direction']} directions serve for {sizes['coordinate']:,} coordinates.")

@@ -10,15 +10,15 @@
 # # Projection
 #
 # The last notebook solved the model at the nodes of a sparse grid. This one turns those solves into
-# a polynomial. For $u$ uniform on $[-1/2, 1/2]$, the Legendre polynomials $1$, $L(u) = \sqrt{12}\, u$
-# and so on are orthonormal, and so are their products over several directions. The paper keeps the
-# constant, linear and bilinear ones:
+# a polynomial. For $u$ uniform on $[-1/2, 1/2]$, the Legendre polynomials $1$,
+# $L(u) = \sqrt{12}\, u$ and so on are orthonormal, and so are their products over several
+# directions. The paper keeps the constant, linear and bilinear ones:
 #
 # $$V(u) \approx c_0 + \sum_i c_i\, L(u_i) + \sum_{j < i} c_{ij}\, L(u_i)\, L(u_j).$$
 #
 # The best coefficients in the mean square are *projections*. Each is the mean over the cube of $V$
-# times its own polynomial, such as $c_i = \int V(u)\, L(u_i)\, du$. A *cubature* approximates such an
-# integral by a weighted sum over nodes.
+# times its own polynomial, such as $c_i = \int V(u)\, L(u_i)\, du$. A *cubature* approximates such
+# an integral by a weighted sum over nodes.
 
 # %% tags=["parameters"]
 params = "quick"  # a settings file, or the name of a bundled one
@@ -115,8 +115,8 @@ c = basis(u).T @ (w[:, None] * values)  # (terms, readings)
 # %% [markdown]
 # Because the basis is orthonormal, $c_0$ is the mean of the readings, and the squares of the other
 # coefficients sum to their variance. The library's series on the same nodes has the same mean. It
-# also keeps the powers of each $u_i$ up to the fourth, which the nodes on the axes determine, so its
-# variance is a little larger and its error smaller.
+# also keeps the powers of each $u_i$ up to the fourth, which the nodes on the axes determine, so
+# its variance is a little larger and its error smaller.
 
 # %% tags=["shown"]
 library = polyeit.collocate(small, directions=directions, order=2)
@@ -161,8 +161,8 @@ say(f"The *{kind}* surrogate, from {surrogate.nodes:,} nodes, was ready in {seco
 # The setting `surrogate.kind` chooses between two. The *paper* kind is the series above, with every
 # coordinate as a direction. It is fitted over a cube in which a typical conductivity is a random
 # checkerboard, so it is biased at $y = 0$ and on smooth bodies. The *centred* kind, which is
-# polyeit's default, is a quadratic for the matrix logarithm of $R$, along the smooth modes alone. It
-# is exact at $y = 0$, and `docs/surrogates.md` derives it.
+# polyeit's default, is a quadratic for the matrix logarithm of $R$, along the smooth modes alone.
+# It is exact at $y = 0$, and `docs/surrogates.md` derives it.
 #
 # We compare the surrogate with finite elements on the same mesh, at points that are not nodes. The
 # prior, which the next notebook defines, supplies smooth bodies. Halved draws stand for mild ones.
@@ -175,7 +175,7 @@ study.record("projection", median_errors=medians)
 study.show(
     figures.errors_figure({title: row[kind] for title, row in found.items()}),
     "projection-errors",
-    "The surrogate's error in the Frobenius norm, with a dot for each draw and bars at the medians.",
+    "The surrogate's error in the Frobenius norm, with a dot for each draw and the median.",
 )
 table({"Draws": title, "Median error": f"{row[kind]:.2%}"} for title, row in medians.items())
 if (error := (medians.get("This study's prior") or medians["The paper's prior"])[kind]) > 0.1:
@@ -187,8 +187,8 @@ if (error := (medians.get("This study's prior") or medians["The paper's prior"])
 # %% [markdown]
 # ## Exercises
 #
-# 1. Add the squares $\sqrt{5}\, (6 u_i^2 - \frac12)$ to `basis`. How much of the gap to the library's
-#    error do they close?
+# 1. Add the squares $\sqrt{5}\, (6 u_i^2 - \frac12)$ to `basis`. How much of the gap to the
+#    library's error do they close?
 # 2. Take ten directions, and print the weight of the centre. What would it be for 1,008, and what
 #    does that do to the rounding errors of the sum? Then work out each direction's share of the
 #    variance from `c`. Those are its Sobol indices, and `library.sobol()` has them too.

@@ -17,10 +17,11 @@
 #
 # $$\frac{\| V(y) - v \|^2}{\lambda^2} + y^\top \Gamma^{-1} y.$$
 #
-# In Bayesian terms, $\lambda$ is the standard deviation of the noise, and $\Gamma$ is the covariance
-# of the *prior*, a normal distribution that says which bodies we expect. The *posterior* is what we
-# believe once the readings are in. Its density is proportional to $\exp(-\mathrm{cost}/2)$, so the
-# minimum is the most probable body, and the curvature there gives its error bars.
+# In Bayesian terms, $\lambda$ is the standard deviation of the noise, and $\Gamma$ is the
+# covariance of the *prior*, a normal distribution that says which bodies we expect. The *posterior*
+# is what we believe once the readings are in. Its density is proportional to
+# $\exp(-\mathrm{cost}/2)$, so the minimum is the most probable body, and the curvature there gives
+# its error bars.
 
 # %% tags=["parameters"]
 params = "quick"  # a settings file, or the name of a bundled one
@@ -43,10 +44,11 @@ study = open_study(params, out, overrides)
 # $\kappa = 0.25$. The cells are correlated over a length $\beta = 4$ cm, which favours smooth
 # conductivities. For cells with the centres $x_i$ and $x_j$ at $y = 0$,
 #
-# $$\Gamma_{ij} = \kappa^2 \exp\left(-\frac{|x_i - x_j|^2}{2 \beta^2}\right) + 10^{-4}\, \delta_{ij}.$$
+# $$\Gamma_{ij} = \kappa^2 \exp\left(-\frac{|x_i - x_j|^2}{2 \beta^2}\right)
+# + 10^{-4}\, \delta_{ij}.$$
 #
-# A factor $L$ with $L L^\top = \Gamma$ turns a standard normal $x$ into a draw $y = L x$. The prior's
-# cost is then just $\|x\|^2$, so we fit $x$ and never invert $\Gamma$.
+# A factor $L$ with $L L^\top = \Gamma$ turns a standard normal $x$ into a draw $y = L x$. The
+# prior's cost is then just $\|x\|^2$, so we fit $x$ and never invert $\Gamma$.
 
 # %% tags=["shown"]
 import numpy as np

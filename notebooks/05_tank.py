@@ -55,8 +55,8 @@ noise = np.linalg.norm(A @ R - tank.voltages) / np.sqrt(len(A) - rank)
 
 # %% [markdown]
 # Multiplying $\sigma$ and $1/z$ by one factor divides every reading by it. So one number, fitted to
-# the even disk at $y = 0$, gives the water's conductivity roughly. The paper leaves that to its fit,
-# and needs ranges that suit the water. polyeit's own prior takes the factor out first.
+# the even disk at $y = 0$, gives the water's conductivity roughly. The paper leaves that to its
+# fit, and needs ranges that suit the water. polyeit's own prior takes the factor out first.
 
 # %% tags=["shown"]
 model = polyeit.Model(overrides=told)
@@ -118,7 +118,8 @@ for page, figure in enumerate(figures.pages(tanks.known | fits, tanks.heading), 
         figure,
         f"tank-{page}",
         "The tanks, and their images with the geometry unknown and fixed. Metal conducts (red) and "
-        f"plastic insulates (blue). Values past the scale take its end colours. {literal(tanks.credit)}",
+        f"plastic insulates (blue). Values past the scale take its end colours. "
+        + literal(tanks.credit),
         lead=page == 2 or len(found) <= 5,
     )
 truths = tanks.known.get("truth", {})
@@ -134,8 +135,8 @@ study.record("tank", measured=not truths, cases=rows, remarks=remarks(found))
 study.record("tank", details=[details(found[n], fixed[n], truth) for n, truth in truths.items()])
 if detection := scores.kit4(fits):
     say(
-        "The inclusions were model-labelled from the photos, to about 0.05 radii. One is *found* if "
-        "the lightly smoothed image has a peak of its sign, at least 1.2 times the background, "
+        "The inclusions were model-labelled from the photos, to about 0.05 radii. One is *found* "
+        "if the lightly smoothed image has a peak of its sign, at least 1.2 times the background, "
         "within 0.25 radii. A *ghost* is a peak of 1.5 times the background with no inclusion."
     )
     table(detection)

@@ -29,6 +29,7 @@ overrides = []  # settings to change, each written as for --set
 # prior variance. A fixed grid treats all ten alike, and an adaptive one refines where the last
 # nodes changed the polynomial most. Either can expand $R$ or its matrix logarithm.
 # %% tags=["shown"]
+from contextlib import redirect_stdout
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
@@ -56,7 +57,8 @@ requests = {
     "adaptive": [{"nodes": n} for n in (50, 100, 200, 400, 800)],
 }
 curves = {}
-with TemporaryDirectory() as folder:  # one store, so that the grids share their solves
+# One store lets the grids share their solves. Its reports of that are silenced.
+with TemporaryDirectory() as folder, redirect_stdout(None):
     for log in (False, True):
         for grid, sizes in requests.items():
             built = [

@@ -12,8 +12,8 @@
 # # The paper's method on a measured tank
 #
 # The paper's own tank data are not public, but the KIT4 archive comes from the same device. Here
-# the paper's kind of surrogate, its prior and its $\lambda$ meet those readings. Only the ranges are
-# the tank's. The cells are coarser, 288 in place of 960, which takes a ninth of the disk.
+# the paper's kind of surrogate, its prior and its $\lambda$ meet those readings. Only the ranges
+# are the tank's. The cells are coarser, 288 in place of 960, which takes a ninth of the disk.
 
 # %% tags=["parameters"]
 params = "paper"  # a settings file, or the name of a bundled one

@@ -142,7 +142,7 @@ def _simulated(summary: Summary) -> Iterator[Claim]:
         "Too high",
         f"They average {high:.2f}; the prior has {prior:.2f}, and the truth {true:.2f}",
         _verdict(high > 1.1 * max(true, prior)),
-        "For the body of 121 cm, the contacts' geometric mean is 10% above the truth and the prior.",
+        "For the first body, the contacts' geometric mean is 10% above the truth and the prior.",
         "simulated",
     )
     peaks = bodies["fixed peak"]
@@ -207,7 +207,8 @@ def _beyond(summary: Summary) -> Iterator[Claim]:
     ours = f"Errors of {_both(direct)}, against {_both(found)} on the surrogate"
     yield Claim("The same fit on finite elements", "Not tried", ours, OURS, criterion, "simulated")
     errors = _columns(beyond["approximation_error"])
-    ours = f"Errors of {_both(errors['approximation error'])}, against {_both(errors['joint'])} for the joint fit"
+    other, joint = (_both(errors[method]) for method in ("approximation error", "joint"))
+    ours = f"Errors of {other}, against {joint} for the joint fit"
     claim = "1: The approximation error method is the nearest"
     yield Claim(claim, "Not compared", ours, OURS, criterion, "beyond")
     decay = _columns(beyond["decay"])

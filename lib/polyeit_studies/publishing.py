@@ -86,7 +86,6 @@ def reference_notebook(study: Path, stage: str) -> nbformat.NotebookNode:
 
 
 def write(study: Path, results: Path) -> None:
-    summary = read_summary(study)
     for folder in ("reference", "figures"):
         (results / folder).mkdir(exist_ok=True)
     for stage in REFERENCE:

@@ -28,7 +28,7 @@ class Tanks:
     folder: str = "tank/{}"
 
     def with_fixed_geometry(self, name: str) -> list[str]:
-        """The overrides for the nominal body, which has the right circumference if that is known."""
+        """The overrides for the nominal body, with the right circumference if that is known."""
         if (truth := self.known.get("truth", {}).get(name)) is None:
             return [*self.overrides, "prior.shape=0", "prior.electrodes=0"]
         radius = float(truth.circumference) / (2 * np.pi)
