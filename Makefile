@@ -4,9 +4,12 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 HAS_KIT4 := $(BIN)/python -c 'from polyeit_studies.datasets import kit4_cases as c; exit(not c())'
 PUBLISHING := $(BIN)/python -m polyeit_studies.publishing
+# In a folder of its own, so that no stored solve is reused.
+AFRESH := scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	$(BIN)/polyeit run paper --out "$$scratch/paper"
 LAB_SETTINGS := .venv/share/jupyter/lab/settings/overrides.d
 
-.PHONY: all setup test check data lab bench
+.PHONY: all setup test check record data lab bench
 .NOTPARALLEL:
 
 all: setup
@@ -29,12 +32,13 @@ test: .venv/installed-test
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2
 
-# In a folder of its own, so that no stored solve is reused.
 check: setup
-	@scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
-		git show HEAD:results/paper-summary.json > "$$scratch/record.json" && \
-		$(BIN)/polyeit run paper --out "$$scratch/paper" && \
+	@$(AFRESH) && git show HEAD:results/paper-summary.json > "$$scratch/record.json" && \
 		$(PUBLISHING) check "$$scratch/paper" "$$scratch/record.json"
+
+# Renews all of results/ in git, as after an edit of a notebook. It needs the public data.
+record: setup
+	@$(AFRESH) && $(PUBLISHING) write "$$scratch/paper" results/paper-summary.json --all
 
 data: setup
 	$(BIN)/polyeit fetch

@@ -118,7 +118,7 @@ for page, figure in enumerate(figures.pages(tanks.known | fits, tanks.heading), 
         figure,
         f"tank-{page}",
         "The tanks, and their images with the geometry unknown and fixed. Metal conducts (red) and "
-        f"plastic insulates (blue). Values past the scale take its end colours. "
+        "plastic insulates (blue). Values past the scale take its end colours. "
         + literal(tanks.credit),
         lead=page == 2 or len(found) <= 5,
     )

@@ -115,7 +115,8 @@ study.show(
     ),
     "beyond-decay",
     "The Legendre coefficients of R along four directions. A straight descent to the rounding "
-    "errors is the mark of an analytic function.",
+    "errors is the mark of an analytic function. From degree 16 on, the largest is "
+    f"{max(norm[16:].max() for norm in norms.values()):.0e}.",
 )
 decay = [
     {
@@ -177,7 +178,7 @@ study.record("beyond", approximation_error=compared)
 # ## When a surrogate pays
 #
 # Finite elements give their whole Jacobian for the price of a few solves, and a fit needs only a
-# handful of Jacobians. So a surrogate hardly speeds up one image. It pays where the model is
+# handful of Jacobians. So a surrogate gains little for one image. It pays where the model is
 # evaluated many thousands of times, as in sampling a posterior or in a Monte Carlo study.
 
 

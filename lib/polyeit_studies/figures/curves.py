@@ -48,7 +48,7 @@ def curves_figure(
 @styled()
 def grids_figure(grids: Mapping[str, Array]) -> Figure:
     """Sets of nodes (count, 2) in the square [−½, ½]², by their titles."""
-    figure, axes = subplots(1, len(grids), 2.4, sharex=True, sharey=True)
+    figure, axes = subplots(1, len(grids), 2.7, sharex=True, sharey=True)
     for ax, (title, nodes) in zip(axes, grids.items(), strict=True):
         ax.fill([-0.5, 0.5, 0.5, -0.5], [-0.5, -0.5, 0.5, 0.5], color=GREY, alpha=0.12, linewidth=0)
         ax.plot(*np.transpose(nodes), "o", color=BLUE, markersize=3)
