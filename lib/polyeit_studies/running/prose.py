@@ -12,6 +12,7 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 # In CSS pixels; the mathematics font then matches the text in height.
 _FONT_SIZE = 17.5
+_FORMULA = re.compile(r'<svg role="img" aria-label="([^"]*)".*?</svg>', re.DOTALL)
 # Glyphs drawn in place, since symbols' ids would clash between the formulas of a page.
 ziamath.config.svg2 = False
 ziamath.config.precision = 2
@@ -20,6 +21,11 @@ ziamath.config.precision = 2
 def prose(markdown: str, inline: bool = False) -> Markup:
     """Raw HTML is shown as text, and a picture's address is never loaded."""
     return Markup(_MARKDOWN.renderInline(markdown) if inline else _MARKDOWN.render(markdown))
+
+
+def plain(markdown: str) -> str:
+    """Its words alone, with each formula as it was typed."""
+    return Markup(_FORMULA.sub(r"\1", prose(markdown, inline=True))).striptags()
 
 
 @cache

@@ -13,12 +13,20 @@ from polyeit.imaging.changes import is_chest
 from polyeit.imaging.pixels import belt_height
 from polyeit.imaging.reports.plot import plot
 from polyeit.imaging.reports.scales import Scale, colour_bar, labelled_for, scale_for
-from polyeit.imaging.reports.section import draw_cells, draw_rim, layer_name, rim_of
+from polyeit.imaging.reports.section import (
+    CROSS,
+    dead_electrodes,
+    draw_cells,
+    draw_rim,
+    layer_name,
+    rim_of,
+)
 from polyeit.imaging.reports.solid import telling_heights
 from polyeit.imaging.reports.style import BLUE, GOLD, GREY, INK, RED, Picture, panels, subplots
 from polyeit.numerics.common import Array
 
 _MOST_BREATHS = 40
+_BAND = 3  # standard deviations of the noise
 _TITLES = {
     "log_change": "Change",
     "conductivity": "Conductivity",
@@ -143,13 +151,22 @@ def fit_figure(image: xr.Dataset) -> Picture:
     axes[0].axline((0, 0), slope=1, color=GREY, linewidth=0.6)
     axes[0].plot(predicted, measured, ".", markersize=2.5)
     axes[0].set(xlabel="model (mV)", ylabel="measured (mV)", title="Readings")
-    axes[1].plot(1 + np.arange(len(measured)), measured - predicted, ".", markersize=2.5)
-    axes[1].set(xlabel="reading", ylabel="measured less model (mV)", title="Residual")
+    residual = (measured - predicted) / (1e3 * _noise(image))
+    axes[1].axhspan(-_BAND, _BAND, color=GREY, alpha=0.2, linewidth=0)
+    axes[1].plot(1 + np.arange(len(measured)), residual, ".", markersize=2.5)
+    reach = 1.1 * max(2 * _BAND, np.nanmax(np.abs(residual)))
+    axes[1].set(xlabel="reading", ylabel="residual over noise", title="Residual")
+    axes[1].set_ylim(-reach, reach)
     for ax in axes:
         ax.locator_params(nbins=4)
     if count == 2:
         return figure
-    found, low, high = (image[f"contact_impedance{end}"].values for end in ("", "_low", "_high"))
+    # Without readings a contact is only the prior's.
+    dead = np.isin(range(image.sizes["electrode"]), dead_electrodes(image))
+    found, low, high = (
+        np.where(dead, np.nan, image[f"contact_impedance{end}"]) for end in ("", "_low", "_high")
+    )
+    axes[2].plot(image["electrode"][dead], np.zeros(dead.sum()), clip_on=False, **CROSS)
     axes[2].vlines(image["electrode"], low, high, color=BLUE, alpha=0.5)
     axes[2].plot(image["electrode"], found, "o", color=BLUE, markersize=3)
     axes[2].locator_params("x", integer=True)
@@ -157,6 +174,16 @@ def fit_figure(image: xr.Dataset) -> Picture:
     unit = "relative" if image.conductivity_scale == "relative" else "kΩ·cm²"
     axes[2].set(ylabel=f"impedance ({unit})", xlabel="electrode", title=title, ylim=0)
     return figure
+
+
+def _noise(image: xr.Dataset) -> Array:
+    """Of each reading, in V. A result keeps only the median, so this has the assumed noise's shape.
+
+    Noise that was given is the same in every reading.
+    """
+    noise, size = image.attrs["noise"], np.abs(image["predicted"].values)
+    shape = np.hypot(size * (noise["source"] != "given"), np.nanmedian(size))
+    return noise["median_volts"] * shape / np.nanmedian(shape)
 
 
 def _along(ax: Axes, series: xr.Dataset) -> Array:

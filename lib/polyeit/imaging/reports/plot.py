@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
+from matplotlib.colors import BoundaryNorm, Colormap
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -31,6 +33,8 @@ def plot(
     z: ArrayLike | None = None,
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
+    cmap: str | Colormap | None = None,
+    numbers: bool = True,
 ) -> Figure:
     """Draw a result, or several side by side on one scale. A dict's keys become the titles.
 
@@ -40,6 +44,8 @@ def plot(
     z: in a solid, the heights of the slices in cm. Unset, they are chosen to show the most, and
     a lone result gets a view of the whole body too.
     limits: the ends of the colour scale, in the variable's units.
+    cmap: a matplotlib colour map or its name, in place of the variable's own.
+    numbers: whether to number the electrodes. A number that would touch another is left out.
     """
     titles, results = _titled(result)
     images = [one_frame(each, frame) for each in results]
@@ -51,6 +57,14 @@ def plot(
             raise InputError(f"the result has no {variable} by cell; it has {', '.join(known)}")
     values = [image[variable].values for image in images]
     scale = labelled_for(scale_for(variable, values, limits), images[0])
+    if cmap is not None:
+        if not (isinstance(cmap, Colormap) or (isinstance(cmap, str) and cmap in colormaps)):
+            raise InputError(f"cmap is {cmap!r}: it should be a matplotlib colour map or its name")
+        colours = colormaps.get_cmap(cmap)
+        # Labels index their colours, so a long map would give all of them its first.
+        if isinstance(scale.norm, BoundaryNorm):
+            colours = colours.resampled(scale.norm.Ncmap)
+        scale = scale._replace(colours=colours)
     walls = [wall for image in images for wall in drawing_of(image).walls]
     view = ax is None and z is None and len(images) == 1 and "z" in images[0]
     slices = np.size(ax) // len(images) if ax is not None else 6 if view else _MOST_COLUMNS
@@ -62,14 +76,14 @@ def plot(
             raise InputError(f"ax has {len(axes)} axes, but there are {len(pictures)} pictures")
         for panel, ((title, image, shown), height) in zip(axes, pictures, strict=False):
             drawn = draw_cells(panel, image, shown, scale, height)
-            draw_rim(panel, image, height)
+            draw_rim(panel, image, height, numbers=numbers)
             enclose(panel, walls)
             if title := "\n".join(filter(None, [title * (not view), layer_name(image, height)])):
                 panel.set_title(title, y=1, parse_math=False)
             if ax is None:
                 panel.label_outer()
         if view:
-            draw_view(axes[-1], images[0], values[0], scale)
+            draw_view(axes[-1], images[0], values[0], scale, numbers)
             axes[-1].set_title(titles[0], parse_math=False)
         if len(walls) > len(images):
             _name_walls(axes)

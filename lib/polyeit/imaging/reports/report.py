@@ -13,9 +13,9 @@ from polyeit.imaging.owned_files import write_owned
 from polyeit.imaging.reports import figures
 from polyeit.imaging.reports.animation import animation, played
 from polyeit.imaging.reports.pages import embedded, render
-from polyeit.imaging.reports.section import layer_edges, rim_of
+from polyeit.imaging.reports.section import dead_electrodes, layer_edges, rim_of
 from polyeit.imaging.reports.style import styled
-from polyeit.imaging.result_folder import REPORT
+from polyeit.imaging.result_folder import FILES, REPORT
 
 
 @styled()
@@ -48,6 +48,8 @@ def write_report(folder: Path, result: xr.Dataset) -> None:
         chest=is_chest(result),
         sided=names_sides(result),
         assumed=_assumed(last),
+        dead=dead_electrodes(last),
+        files=[n for n in FILES if n != REPORT and n[0] != "." and (folder / n).is_file()],
     )
     write_owned(folder / REPORT, page)
 

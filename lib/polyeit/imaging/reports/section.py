@@ -1,5 +1,6 @@
 """A body seen from above, cut at one height: its cells, its wall and its numbered electrodes."""
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -17,17 +18,28 @@ from polyeit.imaging.changes import is_chest, names_sides
 from polyeit.imaging.claims import claims_of
 from polyeit.imaging.drawing import Drawing, cut, drawing_of, electrodes_of, layer_edges, rim_of
 from polyeit.imaging.reports.scales import Scale
-from polyeit.imaging.reports.style import GREEN, INK
+from polyeit.imaging.reports.style import GREEN, GREY, INK, RED
 from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.outline import plane
 
 __all__ = ["electrodes_of", "layer_edges", "rim_of"]
 
 _NUMBER_GAP = 8.5  # points from an electrode to its number
+_LEAST_GAP = 1.5  # points between two numbers
 _MARGIN = 1.22  # times the body's width
 _NARROW = 0.25  # of the body's width: about the room that two numbers take
 _LEVEL = 0.9  # an electrode whose normal rises more than this lies on a floor or a lid
 WALLS = {"fitted shape": INK, "given shape": GREEN}
+CROSS: dict[str, Any] = {"marker": "x", "color": RED, "ms": 6, "mew": 1.4, "ls": "", "zorder": 4}
+_DEAD = re.compile(r"electrode (\d+): it seems dead.* its (\d+) readings are left out")
+
+
+def dead_electrodes(image: xr.Dataset) -> list[int]:
+    """Those whose readings one frame lacks, counted from 0. Only the warnings record them."""
+    named = _DEAD.findall("\n".join(image.attrs.get("warnings", ())))
+    # A series has the warnings of all its frames, and this one may be whole.
+    missing = int(image["measured"].isnull().sum()) if "measured" in image else 0
+    return sorted({int(number) - 1 for number, readings in named if int(readings) <= missing})
 
 
 def cells_at(image: xr.Dataset, z: float) -> Array:
@@ -84,7 +96,9 @@ def layer_name(image: xr.Dataset, z: float) -> str:
     return "z = {:.3g} to {:.3g} cm".format(*_layer_at(image, z))
 
 
-def draw_rim(ax: Axes, image: xr.Dataset, z: float = 0.0, reach: float | None = None) -> None:
+def draw_rim(
+    ax: Axes, image: xr.Dataset, z: float = 0.0, reach: float | None = None, numbers: bool = True
+) -> None:
     """The wall, any given one, and the electrodes that touch the layer at z, on square axes.
 
     reach: how far the axes extend from the origin, in cm. Unset: they just hold the body.
@@ -95,12 +109,17 @@ def draw_rim(ax: Axes, image: xr.Dataset, z: float = 0.0, reach: float | None = 
             draw_wall(ax, cut(wall, z)[0], name)
     shown = _electrodes_at(image, drawing, z)
     arcs = [_broken_line(cut(drawing.plates[index], z)[0]) for index in shown]
-    ax.add_collection(LineCollection(arcs, colors=INK, linewidths=3, zorder=3), autolim=False)
+    dead = np.isin(shown, dead_electrodes(image))
+    colours = [GREY if each else INK for each in dead]
+    ax.add_collection(LineCollection(arcs, colors=colours, linewidths=3, zorder=3), autolim=False)
     normals, centres = drawing.outward[shown, :2] @ [1, 1j], electrodes_of(image)[shown]
+    if dead.any():
+        ax.plot(*plane(centres[dead]).T, **CROSS)
     # Across a narrow hole or slit numbers would collide, so there they go inside the body.
     ahead = (centres - centres[:, None]) / normals[:, None] / np.ptp(drawing.wall, (0, 1)).max()
     facing = (ahead.real > np.abs(ahead.imag)) & (np.abs(ahead) < _NARROW)
-    _number(ax, np.add(shown, 1), centres, np.where(facing.any(axis=1), -normals, normals))
+    if numbers:
+        _number(ax, np.add(shown, 1), centres, np.where(facing.any(axis=1), -normals, normals))
     enclose(ax, [np.array([[-reach] * 2, [reach] * 2])] if reach else drawing.walls)
     x, y = (f"{axis} ({'nominal ' * claims_of(image).nominal_size}cm)" for axis in "xy")
     ax.set(
@@ -145,6 +164,27 @@ def _electrodes_at(image: xr.Dataset, drawing: Drawing, z: float) -> list[int]:
     return sorted(shown)
 
 
+class _Numbers(PathCollection):
+    """Leaves out each that would touch an earlier one, which only the final size can tell."""
+
+    def draw(self, renderer: Any) -> None:
+        places = self.get_offset_transform().transform(self.get_offsets())
+        in_pixels = self.get_transform().transform
+        gap = renderer.points_to_pixels(_LEAST_GAP)
+        boxes: list[tuple[Array, Array]] = []
+        colours = []
+        for path, place in zip(self.get_paths(), places, strict=True):
+            points = place + in_pixels(np.asarray(path.vertices)[path.codes != Path.CLOSEPOLY])
+            low, high = points.min(axis=0), points.max(axis=0)
+            free = all(
+                (low > end + gap).any() or (high < start - gap).any() for start, end in boxes
+            )
+            boxes += [(low, high)] * free
+            colours.append(INK if free else "none")
+        self.set_facecolor(colours)
+        super().draw(renderer)
+
+
 def _number(ax: Axes, numbers: Array, centres: Array, normals: Array) -> None:
     """One collection of glyphs, which is drawn in a tenth of the time of as many texts."""
     size, labels = 7 if len(numbers) <= 16 else 6, []
@@ -153,7 +193,7 @@ def _number(ax: Axes, numbers: Array, centres: Array, normals: Array) -> None:
         turn = outward * np.copysign(1, outward.real) if len(numbers) > 32 else 1
         points, codes = _glyphs(int(number))
         labels.append(Path(plane(size * turn * points + _NUMBER_GAP * outward), codes))
-    drawn = PathCollection(labels, offsets=plane(centres), offset_transform=ax.transData)
+    drawn = _Numbers(labels, offsets=plane(centres), offset_transform=ax.transData)
     in_points = Affine2D().scale(1 / 72) + ax.get_figure(root=True).dpi_scale_trans  # type: ignore[union-attr]
     drawn.set(transform=in_points, facecolor=INK, linewidth=0, clip_on=False, in_layout=False)
     ax.add_collection(drawn, autolim=False)

@@ -31,7 +31,7 @@ def telling_heights(image: xr.Dataset, values: Array, most: int) -> Array:
     return middles[unevenness.argmax() % step :: step]
 
 
-def draw_view(ax: Axes, image: xr.Dataset, values: Array, scale: Scale) -> None:
+def draw_view(ax: Axes, image: xr.Dataset, values: Array, scale: Scale, numbers: bool) -> None:
     """The wall, the electrodes, and the cells that stand out, the more opaque the more they do."""
     drawing, edges = drawing_of(image), layer_edges(image)
     for wall, name in zip(drawing.walls, WALLS, strict=False):
@@ -51,13 +51,13 @@ def draw_view(ax: Axes, image: xr.Dataset, values: Array, scale: Scale) -> None:
         paths.set(facecolor=colours[cells], linewidth=0, antialiased=False)
         ax.add_collection(paths)
 
-    _draw_electrodes(ax, drawing)
+    _draw_electrodes(ax, drawing, numbers)
     ax.set(aspect="equal", xlabel="x (cm)", ylabel="z (cm)")
     ax.margins(y=0.12)  # room for a legend
     ax.locator_params(nbins=4)
 
 
-def _draw_electrodes(ax: Axes, drawing: Drawing) -> None:
+def _draw_electrodes(ax: Axes, drawing: Drawing, numbers: bool) -> None:
     """Those that face the viewer are dark and numbered. Large ones let the body show through."""
     near = drawing.outward @ _TOWARD_VIEWER > 0
     opacity = min(_MOST_HIDDEN * _area(drawing.wall) / _area(np.vstack(drawing.plates)), 1)
@@ -66,7 +66,7 @@ def _draw_electrodes(ax: Axes, drawing: Drawing) -> None:
         colour, depth = ((INK, opacity), 3) if facing else ((GREY, opacity / 2), 0)
         paths.set(facecolor=[colour], linewidth=0, zorder=depth)
         ax.add_collection(paths)
-        if facing:
+        if facing and numbers:
             corners = plate.reshape(-1, 3) @ _PAGE
             # Large electrodes leave no room between them, so their numbers go inside.
             below = (
