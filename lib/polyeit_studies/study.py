@@ -31,6 +31,7 @@ from polyeit_studies.running.summary import (
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
     from polyeit.imaging.model import Model
     from polyeit.imaging.surrogate import Surrogate
@@ -97,22 +98,33 @@ class Study(Plan):
         """Say it here, in the terminal, in summary.json and at the top of the index."""
         print(f"warning: {text}", file=sys.__stderr__, flush=True)
         text = shared(self, text)
-        _display({"text/html": f'<p class="warning">{escape(text)}</p>', "text/plain": text})
+        _display_warning(text)
         with self._summary() as summary:
             _shown(summary).setdefault("warnings", []).append(text)
 
-    def show(self, figure: Any, name: str, caption: str, lead: bool = False) -> None:
-        """Display a figure of `plot` or `subplots`, and save figures/<name>.png.
+    def show(
+        self,
+        figure: "Figure",
+        name: str,
+        caption: str,
+        lead: bool = False,
+        warnings: Iterable[str] = (),
+    ) -> None:
+        """Display any matplotlib figure, and save figures/<name>.png.
 
         Lead pictures open the index. The caption is Markdown: pass a user's text through
-        `literal`.
+        `literal`. The warnings are plain texts, which stay beside the picture.
         """
-        picture = figure.png()
+        picture = _png(figure)
+        texts = shared(self, [warnings] if isinstance(warnings, str) else [*map(str, warnings)])
         self.write(f"figures/{name}.png", picture)
         _display({"image/png": b64encode(picture).decode(), "text/plain": name})
         _display({"text/markdown": caption}, caption=True)
+        for text in texts:
+            _display_warning(text)
         with self._summary() as summary:
-            _shown(summary).setdefault("pictures", {})[name] = {"caption": caption, "lead": lead}
+            entry = {"caption": caption, "lead": lead, "warnings": texts}
+            _shown(summary).setdefault("pictures", {})[name] = entry
 
     def _summary(self) -> AbstractContextManager[dict[str, Any]]:
         self._take_folder()
@@ -198,6 +210,21 @@ def _cell(value: Any) -> str:
 
 def _shown(summary: dict[str, Any]) -> dict[str, Any]:
     return summary["shown"].setdefault(os.environ.get(STAGE_VARIABLE, "by hand"), {})
+
+
+def _png(figure: "Figure") -> bytes:
+    from polyeit.imaging.reports.style import png
+
+    picture = png(figure)
+    if figure.canvas.manager:
+        from matplotlib import pyplot
+
+        pyplot.close(figure)  # or Jupyter would show it again when the cell ends
+    return picture
+
+
+def _display_warning(text: str) -> None:
+    _display({"text/html": f'<p class="warning">{escape(text)}</p>', "text/plain": text})
 
 
 def _display(bundle: dict[str, str], **metadata: Any) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib import pyplot
 from nbformat.v4 import new_code_cell, new_output
 
 from polyeit.imaging.reports.style import subplots
@@ -68,15 +69,31 @@ def test_literal_text_stays_text(text):
     assert unescape(str(html)) == f"<p>{text}</p>\n"
 
 
-def test_what_a_notebook_shows_reaches_its_report_and_the_index(tmp_path, monkeypatch):
-    outputs = []
+@pytest.fixture
+def outputs(monkeypatch):
+    shown = []
     monkeypatch.setattr(
         notebook,
         "_display",
-        lambda data, **metadata: outputs.append(
-            new_output("display_data", data, metadata=metadata)
-        ),
+        lambda data, **metadata: shown.append(new_output("display_data", data, metadata=metadata)),
     )
+    return shown
+
+
+def test_a_pyplot_figure_is_shown_once_with_its_warnings(tmp_path, outputs):
+    figure = pyplot.figure(figsize=(1, 1))
+    study = notebook.open_study("quick", tmp_path)
+    study.show(figure, "mine", "Mine.", warnings=(AWKWARD, f"See {tmp_path}/a.csv"))
+    assert not pyplot.fignum_exists(figure.number)
+    assert (tmp_path / "figures" / "mine.png").read_bytes().startswith(b"\x89PNG")
+    texts = [AWKWARD, "See ./a.csv"]
+    assert read_summary(tmp_path)["shown"]["by hand"]["pictures"]["mine"]["warnings"] == texts
+    assert outputs[1].metadata.caption
+    pages = [Page(output.data["text/html"]) for output in outputs[2:]]
+    assert [(page.tags, page.text) for page in pages] == [(["p"], text) for text in texts]
+
+
+def test_what_a_notebook_shows_reaches_its_report_and_the_index(tmp_path, monkeypatch, outputs):
     study = notebook.open_study("quick", tmp_path, ["name=<i>"])
     monkeypatch.setenv(notebook.STAGE_VARIABLE, "geometry")
     figure, _ = subplots(height=1, width=1)

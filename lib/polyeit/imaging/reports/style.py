@@ -47,13 +47,17 @@ def styled() -> Iterator[None]:
         yield
 
 
+def png(figure: Figure) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi="figure", pil_kwargs={"compress_level": 3})
+    return picture.getvalue()
+
+
 class Picture(Figure):
     """A figure that needs neither pyplot nor a screen, and shows itself in a notebook."""
 
     def png(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png", dpi="figure", pil_kwargs={"compress_level": 3})
-        return picture.getvalue()
+        return png(self)
 
     def _repr_png_(self) -> bytes:
         return self.png()
