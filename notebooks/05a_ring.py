@@ -30,7 +30,8 @@ from polyeit.numerics.geometry.similarity import Similarity, rms_distance
 from polyeit_studies import scores, truths
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.study import open_study, remarks, say, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)
 
@@ -67,9 +68,10 @@ study.show(
         label="conductivity (arbitrary unit)",
     ),
     "ring",
-    "A real squeezed tank, imaged by the `ring` settings with its outline unknown (above) and "
-    f"as a disk (below). {marks} Data: {SETS['ring'].credit}",
+    "The conductivity in a real squeezed tank, imaged by the `ring` settings with its outline "
+    f"unknown (above) and as a disk (below). {marks} Data: {SETS['ring'].credit}",
     lead=True,
+    warnings=warnings_of(found),
 )
 
 # %% [markdown]
@@ -104,7 +106,7 @@ table(rows := [scored(name, method, fits[method][name]) for name in frames for m
 
 # %%
 say("The glass saturates the device, and its misfit includes the readings that the fit discounts.")
-study.record("tank", ring=rows, ring_remarks=remarks(found))
+study.record("tank", ring=rows)
 
 # %% [markdown]
 # ## Against a reference
@@ -123,7 +125,9 @@ study.keep("tank/ring/{}/with_reference", changes)
 study.show(
     figures.gallery([panels("calibrated", changes)], heading, "log_change", limits=(-0.5, 0.5)),
     "ring-reference",
-    "The squeezed ring against the round one. The glass runs past the end of the colour scale.",
+    "The change in ln σ from the round ring to the squeezed one. The glass runs past the end of "
+    "the colour scale.",
+    warnings=warnings_of(changes),
 )
 table(rows)
 study.record("tank", ring_with_reference=rows)

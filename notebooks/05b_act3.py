@@ -28,7 +28,7 @@ import polyeit
 from polyeit.imaging.places import cell_centres
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.study import open_study, remarks, table
+from polyeit_studies.study import open_study, table
 
 study = open_study(params, out, overrides)
 
@@ -55,8 +55,9 @@ panels = {
 study.show(
     figures.gallery([panels], "Measured: ACT3"),
     "act3",
-    "An absolute image, whose scale was set on the tank of saline alone. The table gives the "
-    f"mean in each dashed disc. Data: {SETS['act3'].credit}",
+    "The tank's photo and its absolute conductivity, whose scale was set on saline alone. The "
+    f"table gives the mean in each dashed disc. Data: {SETS['act3'].credit}",
+    warnings=image.warnings,
 )
 table(rows)
-study.record("tank", act3=rows, act3_remarks=remarks({"ACT3": image}))
+study.record("tank", act3=rows)

@@ -25,7 +25,8 @@ import polyeit
 from polyeit_studies import scores, truths
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.study import open_study, remarks, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import open_study, table
 
 study = open_study(params, out, overrides)
 
@@ -44,6 +45,7 @@ study.show(
     "ktc2023",
     "The labels that polyeit finds, below the organisers' masks where those are at hand. "
     f"Data: {SETS['ktc2023'].credit}",
+    warnings=warnings_of(found),
 )
 
 # %% [markdown]
@@ -59,4 +61,4 @@ for target, mask in masks.items():
 
 # %%
 table(rows := [row | scores.effort(found[target]) for target, row in rows.items()])
-study.record("tank", ktc2023=rows, ktc2023_remarks=remarks(found))
+study.record("tank", ktc2023=rows)

@@ -29,7 +29,8 @@ from polyeit.imaging.places import cell_centres, cell_sizes
 from polyeit_studies import scores
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.study import open_study, remarks, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import open_study, table
 
 study = open_study(params, out, overrides)
 
@@ -51,9 +52,11 @@ panels = {
 study.show(
     figures.gallery([panels], "Measured data: a deep pail", label="σ over its median"),
     "pail",
-    "Plain saline should image as uniform. The plane model can explain the readings only by rings "
-    f"of false conductivity. Data: {SETS['pail'].credit}",
+    "The conductivity of plain saline over its median, which should be uniform. The plane model "
+    "can explain the readings only by rings of false conductivity. "
+    f"Data: {SETS['pail'].credit}",
     lead=True,
+    warnings=warnings_of(empty),
 )
 saline_rows = [
     {"case": "plain saline", "model": model, "spread of ln σ": variation[model]}
@@ -61,7 +64,6 @@ saline_rows = [
     for model, result in empty.items()
 ]
 table(saline_rows)
-study.record("tank", pail_remarks=remarks(panels))
 
 # %% [markdown]
 # ## Golf balls
@@ -94,8 +96,9 @@ marked = {m: {n: figures.marked(of[n], discs[n]) for n in of} for m, of in chang
 study.show(
     figures.gallery(figures.by_method(marked), "Measured data: golf balls", "log_change"),
     "pail-balls",
-    "The change from the empty pail, by the plane model (above) and by a solid of one layer "
-    "(below). Dashes mark the balls.",
+    "The change in ln σ from the empty pail, by the plane model (above) and by a solid of one "
+    "layer (below). Dashes mark the balls.",
+    warnings=warnings_of({f"{n}, {m}": r for m, of in changes.items() for n, r in of.items()}),
 )
 ball_rows = [
     {"case": name, "model": model} | worst_error(of[name], balls[name]) | scores.effort(of[name])
@@ -120,7 +123,13 @@ error = worst_error(two, [(7, 0, 10), (0, 7, 10)])
 
 # %%
 study.keep("tank/pail/{}", {"zigzag": two})
-caption = "Measured: balls at (7, 0, 10) and (0, 7, 10) cm."
-study.show(polyeit.plot(two, "log_change"), "pail-zigzag", caption, lead=True)
+study.show(
+    polyeit.plot(two, "log_change"),
+    "pail-zigzag",
+    "Measured: the change in ln σ that two balls make, in the whole pail and layer by layer. They "
+    "are at (7, 0, 10) and (0, 7, 10) cm.",
+    lead=True,
+    warnings=two.warnings,
+)
 table([error])
-study.record("tank", zigzag=error, zigzag_remarks=remarks({"zigzag": two}))
+study.record("tank", zigzag=error)

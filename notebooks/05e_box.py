@@ -34,7 +34,8 @@ from polyeit.numerics.geometry.box import true_centres
 from polyeit.numerics.geometry.similarity import Similarity, rms_distance
 from polyeit_studies import scores
 from polyeit_studies.datasets import SETS, folder_of
-from polyeit_studies.study import open_study, remarks, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import open_study, table
 
 study = open_study(params, out, overrides)
 
@@ -72,11 +73,17 @@ study.keep("tank/box/{}", {"held": images["shape held"], "fitted": images["shape
 study.show(
     polyeit.plot(images, z=[-6, 6]),
     "box",
-    "Measured: slices through the sphere and through plain water. The wrong shape, when it is "
-    f"held, is explained by false conductivity. Data: {SETS['act5'].credit}",
+    "Measured: the conductivity in slices through the sphere and through plain water. The wrong "
+    f"shape, when it is held, is explained by false conductivity. Data: {SETS['act5'].credit}",
     lead=True,
+    warnings=warnings_of(images),
 )
-caption = "The fitted box inside the given one. The water is stated to have 0.24 mS/cm."
-study.show(polyeit.plot(images["shape fitted"]), "box-fitted", caption)
+study.show(
+    polyeit.plot(images["shape fitted"]),
+    "box-fitted",
+    "The conductivity in the fitted box, which is drawn inside the given one. The water is stated "
+    "to have 0.24 mS/cm.",
+    warnings=images["shape fitted"].warnings,
+)
 table(rows)
-study.record("tank", box=rows, box_remarks=remarks(images))
+study.record("tank", box=rows)

@@ -56,6 +56,7 @@ study.show(
     "spread",
     f"{literal(heading)}. The widened error bar of ln σ, cell by cell.",
     lead=study.body != "plane",
+    warnings=laplace.warnings,
 )
 
 # %% [markdown]
@@ -90,18 +91,24 @@ table({"quantity": kind, "inside the 90% interval": f"{s:.1%}"} for kind, s in c
 #
 # Moving or turning the whole body changes no reading, so the prior simply leaves those out. Size
 # is nearly as invisible: it shows only through the electrodes' width, and the contacts can mimic
-# that. A tape measure is one more reading, and settles it.
+# that. A tape measure is one more reading, and settles it. A simulated body is taped at its true
+# length. A measured one has no tape here, so its fitted length stands in, and shows only how far a
+# tape narrows the interval.
 
 # %% tags=["shown"]
-tape = {"circumference": float(laplace.circumference), "circumference_tolerance": 0.5}
+truth = getattr(readings, "truth", None)
+length = float((laplace if truth is None else truth).circumference)
+tape = {"circumference": length, "circumference_tolerance": 0.5}
 with_tape = settings | {f"boundary.{key}": value for key, value in tape.items()}
 with_tape["boundary.radius"] = study.setup.section.radius  # the surrogate's, whatever the tape
 taped = polyeit.reconstruct(readings, overrides=with_tape, surrogate=surrogate)
 
 # %%
 sizes = [
-    {"tape": name} | scores.size(result)
-    for name, result in (("none", laplace), ("the fitted length, to 0.5 cm", taped))
+    {"tape": name} | scores.size(result, truth)
+    for name, result in (("none", laplace), (f"{length:.1f} ± 0.5 cm", taped))
 ]
 table(sizes)
+if not laplace.circumference_low <= length <= laplace.circumference_high:
+    say("Without the tape, this body's true length lies outside its interval.")
 study.record("uncertainty", case=heading, truths=count, coverage=coverage, tape=sizes)

@@ -44,9 +44,11 @@ table([diagnostics := {headings.get(key, key): value for key, value in sampled.s
 study.show(
     figures.posterior_figure(sampled, heading),
     "posterior",
-    "By polyeit's default method: the estimate, the mean and the standard deviation of the draws, "
-    "and three of them. What differs between draws is left open by both data and prior.",
+    "By polyeit's default method: the estimated conductivity, the mean of the draws, the "
+    "posterior's own standard deviation of ln σ before any widening, and three single draws. What "
+    "differs between draws is left open by both data and prior.",
     lead=True,
+    warnings=laplace.warnings,
 )
 
 # %% [markdown]
@@ -60,13 +62,13 @@ study.show(
     figures.agreement_figure(laplace, sampled, heading),
     "laplace",
     "Error bars by sampling against those by Laplace's approximation, one point for each cell, "
-    "contact, direction and electrode: the widened error bar of ln σ, and half the 90% interval "
-    "of the rest. On the line they agree.",
+    "contact, direction and electrode: the posterior's own standard deviation of ln σ, and half "
+    "the 90% interval of the rest. On the line they agree.",
 )
 study.show(
-    figures.size_figure(sampled, heading),
+    figures.size_figure(laplace, sampled, heading, getattr(readings, "truth", None)),
     "size",
-    "Outlines drawn from the posterior, around the fitted one (left), and how the contacts make up "
-    "for their size (right).",
+    "Outlines drawn from the posterior, around the fitted one (left), and a histogram of their "
+    "lengths, with the 90% interval by Laplace's approximation (right).",
 )
 study.record("uncertainty", sampling=diagnostics)

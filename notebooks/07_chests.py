@@ -24,7 +24,8 @@ overrides = []  # settings to change, each written as for --set
 # %%
 from polyeit_studies.datasets import SETS
 from polyeit_studies.figures.comparisons import breathing_figure
-from polyeit_studies.study import open_study, remarks, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import open_study, table
 
 study = open_study(params, out, overrides)
 
@@ -58,9 +59,11 @@ for name, (file, own) in subjects.items():
 study.show(
     breathing_figure(series),
     "chests",
-    "Measured breathing, seen from the feet as clinicians view it. The outlines start from an "
-    f"assumed oval; no scan confirms them. Data: {SETS['chests'].credit}",
+    "Measured breathing: each tidal image, seen from the feet as clinicians view it, and the mean "
+    "change in ln σ through the recording. The outlines start from an assumed oval; no scan "
+    f"confirms them. Data: {SETS['chests'].credit}",
     lead=True,
+    warnings=warnings_of(series),
 )
 
 # %% [markdown]
@@ -82,4 +85,4 @@ rows = [
     for name, found in series.items()
 ]
 table(rows)
-study.record("chests", subjects=rows, remarks=remarks(series))
+study.record("chests", subjects=rows)

@@ -26,7 +26,8 @@ overrides = []  # settings to change, each written as for --set
 # %%
 import polyeit
 from polyeit_studies.datasets import SETS, folder_of
-from polyeit_studies.study import open_study, remarks, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import open_study, table
 
 study = open_study(params, out, overrides)
 
@@ -44,6 +45,7 @@ study.show(
     "pigs",
     "Measured tidal images on one scale, seen from the feet, so that the injured lung is on the "
     f"right of each picture. Data: {SETS['pigs'].credit}",
+    warnings=warnings_of(series),
 )
 
 # %% [markdown]
@@ -62,4 +64,4 @@ rows = [
     for name, found in series.items()
 ]
 table(rows)
-study.record("chests", pigs=rows, pigs_remarks=remarks(series))
+study.record("chests", pigs=rows)

@@ -11,10 +11,11 @@
 #
 # Run all cells, then squeeze the body. A fit that takes it for a disk loses the inclusion. One that
 # also looks for the outline and the electrodes, from the same simulated readings, keeps it. Red
-# conducts better than the background and blue worse, on one scale from 0.11 to 0.8 mS/cm.
+# conducts better than the background and blue worse. The false colours of the disk run past both
+# ends of the scale.
 #
-# To answer quickly, both use coarse cells, stop early and skip the fine-mesh corrections, and the
-# readings come from a mesh no finer than theirs. The numbered notebooks take no such short cuts.
+# To answer quickly, both use coarse cells and skip the fine-mesh corrections, and the readings
+# come from a mesh no finer than theirs. The numbered notebooks take no such short cuts.
 
 # %%
 import io
@@ -33,7 +34,6 @@ SETTINGS = {
     "prior.focus": False,
     "fit.corrections": 0,
     "fit.probes": 0,
-    "fit.max_evaluations": 4,
 }
 free = polyeit.Reconstructor(overrides=SETTINGS)
 disk = polyeit.Reconstructor(overrides=SETTINGS | {"prior.shape": 0, "prior.electrodes": 0})
@@ -54,18 +54,16 @@ def experiment(squeeze, shift, contact, x0, y0, noise):
 
 
 # %%
-figure = Figure(figsize=(9, 3.3))
-axes = figure.subplots(1, 3, gridspec_kw={"left": 0, "right": 1, "bottom": 0, "wspace": 0})
-picture = widgets.Image(width=900)
+picture = widgets.Image(layout={"width": "100%", "max_width": "900px"})
 
 
 def redraw(_=None):
     images = experiment(**{name: slider.value for name, slider in sliders.items()})
+    figure = Figure(figsize=(9, 3))
+    axes = figure.subplots(1, 3, gridspec_kw={"left": 0, "right": 1.05, "bottom": 0, "wspace": 0})
+    polyeit.plot(images, ax=axes, limits=(0.11, 0.8))
     for ax in axes:
-        for artist in [*ax.collections, *ax.lines]:
-            artist.remove()
         ax.set_axis_off()
-    polyeit.plot(images, ax=axes, limits=(0.11, 0.8), colorbar=False)
     png = io.BytesIO()
     figure.savefig(png, dpi=100, pil_kwargs={"compress_level": 1})
     picture.value = png.getvalue()
@@ -73,7 +71,7 @@ def redraw(_=None):
 
 def slider(description, value, low, high, step):
     made = widgets.FloatSlider(value, min=low, max=high, step=step, description=description)
-    made.continuous_update, made.style.description_width, made.layout.width = False, "13em", "32em"
+    made.continuous_update, made.style.description_width, made.layout.width = False, "11em", "auto"
     made.observe(redraw, "value")
     return made
 
@@ -87,5 +85,8 @@ sliders = {
     "noise": slider("Noise (% of the range)", 0.05, 0.01, 0.5, 0.01),
 }
 redraw()
-controls = widgets.GridBox([*sliders.values()], layout={"grid_template_columns": "33em 33em"})
+columns = "repeat(auto-fit, minmax(min(26em, 100%), 1fr))"  # two if they fit, or else one
+controls = widgets.GridBox(
+    [*sliders.values()], layout={"grid_template_columns": columns, "max_width": "900px"}
+)
 widgets.VBox([controls, picture])

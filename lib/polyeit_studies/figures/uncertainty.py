@@ -27,7 +27,7 @@ def posterior_figure(sampled: xr.Dataset, heading: str) -> Figure:
     z = float(sampled.electrode_z.max()) if "z" in sampled else None
     best = {"Estimate": sampled, "Mean": mean}
     plot(best, ax=axes[0, :2], z=z, limits=limits, colorbar=False)
-    plot({"Spread": sampled}, "log_std", ax=axes[0, 2], z=z)
+    plot({"Posterior's spread": sampled}, "posterior_log_std", ax=axes[0, 2], z=z)
     draws = {}
     for chain in range(3):
         one = sampled.isel(chain=chain, draw=-1)
@@ -37,29 +37,36 @@ def posterior_figure(sampled: xr.Dataset, heading: str) -> Figure:
             boundary_x=rim * one.boundary_x,
             boundary_y=rim * one.boundary_y,
         )
-    plot(draws, ax=axes[1], z=z, limits=limits)
+    plot(draws, ax=axes[1], z=z, limits=limits, numbers=False)
     for ax in axes.flat:
         ax.label_outer()
-    for artist in (a for ax in axes[1] for a in (*ax.collections[1:], *ax.texts)):
-        artist.remove()  # A result holds no draws of the electrodes.
+    for ax in axes[1]:
+        ax.collections[1].remove()  # A result holds no draws of the electrodes.
     figure.suptitle(heading, parse_math=False)
     return figure
 
 
 @styled()
-def size_figure(sampled: xr.Dataset, heading: str) -> Figure:
-    """Sampled outlines, and how the circumference trades against the contacts."""
-    figure, (outlines, trade) = subplots(1, 2, 3.8)
+def size_figure(
+    laplace: xr.Dataset, sampled: xr.Dataset, heading: str, truth: xr.Dataset | None
+) -> Figure:
+    """Sampled outlines, and their lengths beside Laplace's interval and any true length."""
+    figure, (outlines, lengths) = subplots(1, 2, 3.8)
     radii = sampled.radius_draws.values.reshape(-1, sampled.sizes["point"])
     radii = radii[:: -(-len(radii) // 40)]
     rims = np.c_[radii, radii[:, 0]] * np.exp(1j * np.angle(rim_of(sampled)))
     outlines.plot(rims.real.T, rims.imag.T, color=BLUE, linewidth=0.5, alpha=0.4)
-    draw_rim(outlines, sampled)
+    draw_rim(outlines, sampled, reach=np.abs(rims).max() / 1.1, numbers=False)
     outlines.set_title("Sampled outlines")
-    contacts = sampled.contact_impedance_draws.mean("electrode")
-    trade.plot(np.ravel(sampled.circumference_draws), np.ravel(contacts), ".", ms=2, alpha=0.5)
-    trade.set(xlabel="circumference (cm)", ylabel="mean contact (kΩ·cm²)")
-    trade.set_title("Size and contacts")
+    # An outline that is held has one length, which rounding could not split into bins.
+    lengths.hist(np.ravel(sampled.circumference_draws).round(3), 30, color=BLUE, alpha=0.7)
+    ends = float(laplace.circumference_low), float(laplace.circumference_high)
+    lengths.axvspan(*ends, color=GREY, alpha=0.2, lw=0, zorder=0, label="Laplace's 90%")
+    if truth is not None:
+        lengths.axvline(float(truth.circumference), color=INK, linestyle="--", label="true")
+    lengths.set(xlabel="circumference (cm)", ylabel="draws", title="Their lengths")
+    lengths.margins(y=0.2)
+    lengths.legend(loc="upper right")
     figure.suptitle(heading, parse_math=False)
     return figure
 
@@ -67,7 +74,7 @@ def size_figure(sampled: xr.Dataset, heading: str) -> Figure:
 @styled()
 def agreement_figure(laplace: xr.Dataset, sampled: xr.Dataset, heading: str) -> Figure:
     figure, axes = subplots(1, 4, 2.9)
-    pairs = {"ln σ": (laplace.posterior_log_std, sampled.posterior_log_std)}
+    pairs = {"ln σ, posterior alone": (laplace.posterior_log_std, sampled.posterior_log_std)}
     for name, title in _INTERVALS.items():
         first, second = ((r[f"{name}_high"] - r[f"{name}_low"]) / 2 for r in (laplace, sampled))
         pairs[title] = first, second

@@ -20,7 +20,7 @@ _LABELS = {
     "conductivity": "conductivity (mS/cm)",
     "conductivity_mean": "conductivity (mS/cm)",
     "log_std": "standard deviation of ln σ",
-    "posterior_log_std": "the posterior's own standard deviation of ln σ",
+    "posterior_log_std": "standard deviation of ln σ, not widened",
     "temporal_std": "standard deviation of ln σ over time",
     "change": "change (mS/cm)",
     "log_change": "change in ln σ",
