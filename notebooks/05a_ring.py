@@ -69,7 +69,8 @@ study.show(
     ),
     "ring",
     "The conductivity in a real squeezed tank, imaged by the `ring` settings with its outline "
-    f"unknown (above) and as a disk (below). {marks} Data: {SETS['ring'].credit}",
+    f"unknown (above) and as a disk (below). Any warnings are of the upper row. {marks} "
+    f"Data: {SETS['ring'].credit}",
     lead=True,
     warnings=warnings_of(found),
 )

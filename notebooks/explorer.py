@@ -19,6 +19,7 @@
 
 # %%
 import io
+from html import escape
 
 import ipywidgets as widgets
 import numpy as np
@@ -55,6 +56,7 @@ def experiment(squeeze, shift, contact, x0, y0, noise):
 
 # %%
 picture = widgets.Image(layout={"width": "100%", "max_width": "900px"})
+doubts = widgets.HTML(layout={"max_width": "900px"})
 
 
 def redraw(_=None):
@@ -67,6 +69,11 @@ def redraw(_=None):
     png = io.BytesIO()
     figure.savefig(png, dpi=100, pil_kwargs={"compress_level": 1})
     picture.value = png.getvalue()
+    doubts.value = "".join(
+        f"<p><b>{name}:</b> {escape(text)}</p>"
+        for name, image in images.items()
+        for text in image.attrs.get("warnings", ())
+    )
 
 
 def slider(description, value, low, high, step):
@@ -89,4 +96,4 @@ columns = "repeat(auto-fit, minmax(min(26em, 100%), 1fr))"  # two if they fit, o
 controls = widgets.GridBox(
     [*sliders.values()], layout={"grid_template_columns": columns, "max_width": "900px"}
 )
-widgets.VBox([controls, picture])
+widgets.VBox([controls, picture, doubts])

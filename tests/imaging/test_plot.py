@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import polyeit
-from polyeit.imaging.reports.figures import image_figure
+from polyeit.imaging.reports.figures import fit_figure, image_figure
 from tests.imaging.meshed import meshed
 from tests.meshes import SHEET_CENTRES, sheet
 
@@ -87,12 +87,57 @@ def test_the_callers_axes_share_one_scale(stored):
         ({"frame": 0}, "numbered from 1"),
         ({"z": 1}, "is plane"),
         ({"limits": (0, 1)}, "a low and a high"),
+        ({"cmap": "reddish"}, "colour map or its name"),
         ({"result": "result.zarr"}, "opened with xarray"),
     ],
 )
 def test_a_bad_request_names_its_cause(stored, options, cause):
     with pytest.raises(polyeit.InputError, match=cause):
         polyeit.plot(**{"result": stored["series"]} | options)
+
+
+def test_the_caller_chooses_the_colours_and_may_drop_the_numbers(stored):
+    cells, _ = polyeit.plot(stored["bump"], cmap="magma", numbers=False).axes[0].collections
+    assert cells.get_cmap().name == "magma"
+    labels = polyeit.plot(stored["series"], "label", cmap="gray").axes[0].collections[0]
+    assert labels.to_rgba(np.arange(3))[:, 0] == pytest.approx([0, 0.5, 1])
+
+
+def test_numbers_that_would_touch_are_left_out_at_the_size_that_is_drawn():
+    figure = polyeit.plot(polyeit.Model(overrides={"electrodes.count": 32}).body(), colorbar=False)
+    numbers, shown = figure.axes[0].collections[-1], []
+    for inches in (1.6, 4):
+        figure.set_size_inches(inches, inches)
+        figure.draw_without_rendering()
+        shown.append(numbers.get_facecolor()[:, 3] > 0)
+    assert shown[0][0] and 8 <= shown[0].sum() < 28 and shown[1].all()
+
+
+def test_a_dead_electrode_is_crossed_out_and_gets_no_contact():
+    small = {"conductivity.rings": 3, "fit.probes": 0}
+    data = polyeit.simulate(0.3, overrides=small, currents="adjacent", seed=0)
+    voltages = np.where(np.abs(data.measures[:, 4]) > 0.5, 0, data.voltages)
+    found = polyeit.reconstruct(data.with_voltages(voltages), overrides=small)
+
+    def crosses(image):
+        lines = polyeit.plot(image).axes[0].lines
+        return [line.get_xydata() for line in lines if line.get_marker() == "x"]
+
+    place = found.sel(electrode=5)
+    assert np.ravel(crosses(found)) == pytest.approx([place.electrode_x, place.electrode_y])
+    assert not crosses(found.assign(measured=found.measured.fillna(0)))  # a series' sound frame
+    contacts = fit_figure(found).axes[2].lines[-1].get_ydata()
+    assert np.flatnonzero(np.isnan(contacts)).tolist() == [4]
+
+
+@pytest.mark.parametrize("source", ["given", "assumed"])
+def test_residuals_are_drawn_in_units_of_the_noise(stored, source):
+    image = stored["bump"].load()
+    size = np.abs(image.predicted)
+    noise = 1e-3 + 0 * size if source == "given" else 0.002 * np.hypot(size, size.median())
+    image = image.assign(measured=image.predicted + 2 * noise)
+    image = image.assign_attrs(noise={"source": source, "median_volts": float(noise.median())})
+    assert fit_figure(image).axes[1].lines[0].get_ydata() == pytest.approx(2, rel=1e-3)
 
 
 def test_nothing_changes_the_callers_matplotlib(tmp_path):
@@ -196,6 +241,9 @@ def test_the_explorer_makes_the_papers_point_with_public_names():
     truth, ours, disk = names["experiment"](10, 1, 1, 6, 4, 0.05).values()
     errors = [np.std(np.log(each.conductivity / truth.conductivity)) for each in (ours, disk)]
     assert errors[0] < 0.4 * errors[1]
+    start = {name: slider.value for name, slider in names["sliders"].items()}
+    assert np.log(names["experiment"](**start)["Assuming a disk"].conductivity).std() > 0.3
+    assert "Assuming a disk" in names["doubts"].value
     before = names["picture"].value
     names["sliders"]["squeeze"].value = -15
     assert bytes(names["picture"].value) != bytes(before)

@@ -17,6 +17,7 @@ from polyeit_studies.cases import smooth_method
 from polyeit_studies.forward_file import solve_file
 from polyeit_studies.phantoms import Bumps, simulate
 from polyeit_studies.study import open_study
+from tests.browser import CHROMIUM, browser
 
 STAGES = ("geometry", "collocation", "projection", "simulated", "tank", "uncertainty")
 
@@ -33,6 +34,14 @@ def test_the_quick_study(tmp_path):
     check_sharing(folder)
     check_surrogate(folder / "surrogate.zarr")
     check_later_notebooks(folder)
+    if CHROMIUM:  # without one, test_browser.py is reported as skipped
+        check_in_a_browser([*folder.glob("*.html"), folder / "mild" / "report.html"])
+
+
+def check_in_a_browser(pages):
+    assert len(pages) > len(STAGES) + 1
+    with browser() as tab:
+        assert [fault for page in pages for fault in tab.faults(page)] == []
 
 
 def check_reports(folder):
@@ -52,6 +61,8 @@ def check_figures(folder):
     assert summary["status"]["chests"] == "left out"
     assert summary["uncertainty"]["sampling"]["worst R-hat"] < 1.05
     assert summary["uncertainty"]["coverage"]["conductivity"] > 0.75
+    taped = summary["uncertainty"]["tape"][1]
+    assert taped["circumference (cm)"] == pytest.approx(taped["true"], abs=0.5)
     assert len(list(folder.glob("tank/*/conductivity.csv"))) == 4
     assert np.shape(solve_file(folder / "simulated/pear/truth.json")["potentials"]) == (16, 15)
 

@@ -113,11 +113,27 @@ def test_what_a_notebook_shows_reaches_its_report_and_the_index(tmp_path, monkey
     index = Page(index_page(stages(), summary))
     assert report.tags.count("figcaption") == 2
     assert f"{AWKWARD}12,3450.0123" in report.text
-    assert all(source.startswith(("data:image/png", "index.html")) for source in report.sources)
+    links = {source for source in report.sources if not source.startswith("data:image/png")}
+    assert links == {"index.html", "index.html#collocation", "https://arxiv.org/abs/1604.00353"}
     assert [source for source in index.sources if "png" in source] == ["figures/main%20%231.png"]
     assert (tmp_path / "figures" / "main #1.png").read_bytes().startswith(b"\x89PNG")
     assert index.text.index(AWKWARD) < index.text.index("The headline.")
     assert not {"script", "i"} & {*report.tags, *index.tags}
+
+
+def test_a_report_links_its_neighbours_only_once_they_have_reports():
+    summary = {"settings": {"name": "a"}, "status": {"projection": "done"}}
+
+    def neighbours(*finished):
+        timings = {"timings": dict.fromkeys(finished, 1)}
+        page = notebook_page([], "projection", stages(), summary | timings)
+        return dict(re.findall(r'rel="(\w+)" href="([^"]*)"', page))
+
+    assert neighbours("geometry") == {"prev": "01_geometry.html", "next": "index.html#simulated"}
+    assert neighbours("geometry", "collocation", "simulated") == {
+        "prev": "02_collocation.html",
+        "next": "04_simulated.html",
+    }
 
 
 def test_other_settings_start_a_new_summary(tmp_path):
