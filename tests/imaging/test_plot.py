@@ -104,7 +104,8 @@ def test_the_caller_chooses_the_colours_and_may_drop_the_numbers(stored):
 
 
 def test_numbers_that_would_touch_are_left_out_at_the_size_that_is_drawn():
-    figure = polyeit.plot(polyeit.Model(overrides={"electrodes.count": 32}).body(), colorbar=False)
+    truth = polyeit.simulate(0.3, overrides={"electrodes.count": 32}, mesh="paper").truth
+    figure = polyeit.plot(truth, colorbar=False)
     numbers, shown = figure.axes[0].collections[-1], []
     for inches in (1.6, 4):
         figure.set_size_inches(inches, inches)
@@ -123,8 +124,8 @@ def test_a_dead_electrode_is_crossed_out_and_gets_no_contact():
         lines = polyeit.plot(image).axes[0].lines
         return [line.get_xydata() for line in lines if line.get_marker() == "x"]
 
-    place = found.sel(electrode=5)
-    assert np.ravel(crosses(found)) == pytest.approx([place.electrode_x, place.electrode_y])
+    place = [found.electrode_x.values[4], found.electrode_y.values[4]]
+    assert np.ravel(crosses(found)) == pytest.approx(place)
     assert not crosses(found.assign(measured=found.measured.fillna(0)))  # a series' sound frame
     contacts = fit_figure(found).axes[2].lines[-1].get_ydata()
     assert np.flatnonzero(np.isnan(contacts)).tolist() == [4]
@@ -132,7 +133,7 @@ def test_a_dead_electrode_is_crossed_out_and_gets_no_contact():
 
 @pytest.mark.parametrize("source", ["given", "assumed"])
 def test_residuals_are_drawn_in_units_of_the_noise(stored, source):
-    image = stored["bump"].load()
+    image = stored["bump"].load().assign_attrs(conductivity_scale="absolute")
     size = np.abs(image.predicted)
     noise = 1e-3 + 0 * size if source == "given" else 0.002 * np.hypot(size, size.median())
     image = image.assign(measured=image.predicted + 2 * noise)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
 
 import polyeit
@@ -43,7 +44,7 @@ def pages(tmp_path, monkeypatch):
     monkeypatch.setattr(notebook, "_display", display)
     study = notebook.open_study("quick", tmp_path)
     monkeypatch.setenv(notebook.STAGE_VARIABLE, "geometry")
-    doubtful = polyeit.Model().body().assign_attrs(warnings=[WARNING])
+    doubtful = xr.Dataset(attrs={"warnings": [WARNING]})
     warnings = warnings_of({"a": doubtful, "b": doubtful})
     study.show(subplots()[0], "wide", 'The "true" $x<1$, *drawn*.', lead=True, warnings=warnings)
     notebook.table([{f"column {k}": 121 for k in range(9)}])
