@@ -109,6 +109,6 @@ sizes = [
     for name, result in (("none", laplace), (f"{length:.1f} ± 0.5 cm", taped))
 ]
 table(sizes)
-if not laplace.circumference_low <= length <= laplace.circumference_high:
+if length < laplace.circumference_low or length > laplace.circumference_high:
     say("Without the tape, this body's true length lies outside its interval.")
 study.record("uncertainty", case=heading, truths=count, coverage=coverage, tape=sizes)

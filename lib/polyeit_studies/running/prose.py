@@ -25,7 +25,7 @@ def prose(markdown: str, inline: bool = False) -> Markup:
 
 def plain(markdown: str) -> str:
     """Its words alone, with each formula as it was typed."""
-    return Markup(_FORMULA.sub(r"\1", prose(markdown, inline=True))).striptags()
+    return Markup(_FORMULA.sub(r"\1", _MARKDOWN.renderInline(markdown))).striptags()
 
 
 @cache

@@ -32,7 +32,7 @@ def notebook_page(
     """
     blocks: list[dict[str, Any]] = []
     for block in _blocks(cells):
-        last = blocks[-1] if blocks else {"kind": None}
+        last: dict[str, Any] = blocks[-1] if blocks else {"kind": None}
         if block["kind"] == "caption" and last["kind"] == "figure":
             last |= {"caption": block["content"], "alt": block["alt"]}
         elif block["kind"] == "warning" and last["kind"] == "figure":
