@@ -25,10 +25,10 @@ overrides = []  # settings to change, each written as for --set
 import numpy as np
 
 import polyeit
-from polyeit.imaging.places import cell_centres
+from polyeit_studies import scores
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.study import open_study, remarks, table
+from polyeit_studies.study import open_study, table
 
 study = open_study(params, out, overrides)
 
@@ -42,7 +42,7 @@ organs = {  # the disc's centre and radius in cm, and the true conductivity in m
 }
 rows = []
 for name, (centre, radius, true) in organs.items():
-    inside = np.linalg.norm(cell_centres(image) - centre, axis=1) < radius
+    inside = np.linalg.norm(scores.cell_centres(image) - centre, axis=1) < radius
     mean = image.conductivity.values[inside].mean()
     rows.append({"organ": name, "true (mS/cm)": true, "found": mean})
 
@@ -55,8 +55,9 @@ panels = {
 study.show(
     figures.gallery([panels], "Measured: ACT3"),
     "act3",
-    "An absolute image, whose scale was set on the tank of saline alone. The table gives the "
-    f"mean in each dashed disc. Data: {SETS['act3'].credit}",
+    "The tank's photo and its absolute conductivity, whose scale was set on saline alone. The "
+    f"table gives the mean in each dashed disc. Data: {SETS['act3'].credit}",
+    warnings=image.warnings,
 )
 table(rows)
-study.record("tank", act3=rows, act3_remarks=remarks({"ACT3": image}))
+study.record("tank", act3=rows)

@@ -29,12 +29,10 @@ overrides = []  # settings to change, each written as for --set
 import numpy as np
 
 import polyeit
-from polyeit.imaging.places import cell_centres, cell_sizes, electrode_centres
-from polyeit.numerics.geometry.box import true_centres
-from polyeit.numerics.geometry.similarity import Similarity, rms_distance
-from polyeit_studies import scores
+from polyeit_studies import scores, truths
 from polyeit_studies.datasets import SETS, folder_of
-from polyeit_studies.study import open_study, remarks, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import open_study, table
 
 study = open_study(params, out, overrides)
 
@@ -54,12 +52,12 @@ images = {
 
 # %% tags=["shown"]
 def errors(image, sphere=(4.25, -8.5, -4.25)):
-    electrodes, logs = electrode_centres(image), np.log(image.conductivity)
-    onto = Similarity.between(electrodes, true_centres())
-    cells, sizes = onto(cell_centres(image)), cell_sizes(image)
+    electrodes, logs = scores.electrode_centres(image), np.log(image.conductivity)
+    onto = scores.Similarity.between(electrodes, truths.box_centres())
+    cells, sizes = onto(scores.cell_centres(image)), scores.cell_sizes(image)
     found = scores.peak_centroid(cells, sizes, logs - logs.median())
     return {
-        "electrode error (cm)": rms_distance(onto(electrodes), true_centres()),
+        "electrode error (cm)": scores.rms_distance(onto(electrodes), truths.box_centres()),
         "sphere missed by (cm)": np.linalg.norm(found - sphere),
         "water (mS/cm)": float(image.conductivity.median()) / onto.scale,
     }
@@ -72,11 +70,17 @@ study.keep("tank/box/{}", {"held": images["shape held"], "fitted": images["shape
 study.show(
     polyeit.plot(images, z=[-6, 6]),
     "box",
-    "Measured: slices through the sphere and through plain water. The wrong shape, when it is "
-    f"held, is explained by false conductivity. Data: {SETS['act5'].credit}",
+    "Measured: the conductivity in slices through the sphere and through plain water. The wrong "
+    f"shape, when it is held, is explained by false conductivity. Data: {SETS['act5'].credit}",
     lead=True,
+    warnings=warnings_of(images),
 )
-caption = "The fitted box inside the given one. The water is stated to have 0.24 mS/cm."
-study.show(polyeit.plot(images["shape fitted"]), "box-fitted", caption)
+study.show(
+    polyeit.plot(images["shape fitted"]),
+    "box-fitted",
+    "The conductivity in the fitted box, which is drawn inside the given one. The water is stated "
+    "to have 0.24 mS/cm.",
+    warnings=images["shape fitted"].warnings,
+)
 table(rows)
-study.record("tank", box=rows, box_remarks=remarks(images))
+study.record("tank", box=rows)

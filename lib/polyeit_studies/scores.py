@@ -1,4 +1,4 @@
-"""How near a result is to what is known of its body."""
+"""How near a result is to what is known of its body, and the measures that notebooks build on."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -17,6 +17,7 @@ from polyeit.imaging.scoring import score
 from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.outline import plane
 from polyeit.numerics.geometry.similarity import Similarity
+from polyeit.numerics.geometry.similarity import rms_distance as rms_distance
 from polyeit_studies.truths import kit4_inclusions
 
 # Contrasts at which a peak counts as seen and as a ghost; how far it may lie, in radii.

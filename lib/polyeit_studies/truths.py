@@ -11,6 +11,7 @@ from scipy.io import loadmat
 
 from polyeit.imaging.readers.limits import naming, parsing
 from polyeit.numerics.common import Array
+from polyeit.numerics.geometry.box import true_centres
 from polyeit_studies.datasets import folder_of
 
 
@@ -71,3 +72,8 @@ def ktc2023_masks(results: dict[int, xr.Dataset]) -> dict[int, xr.Dataset]:
 
 def _json(path: Path) -> dict[str, Any]:
     return json.loads(path.read_bytes()) if path.is_file() else {}
+
+
+def box_centres() -> Array:
+    """Of the ACT5 box's electrodes (32, 3), in cm."""
+    return true_centres()
