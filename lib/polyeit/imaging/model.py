@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 
 from polyeit.imaging.api import settings_and_surrogate
 from polyeit.imaging.progress import progress
@@ -80,6 +81,26 @@ class Model:
             return matrix @ self._forward.linearise(point)[1]
         except InvalidGeometry as fault:
             raise InputError(f"y is no body: {fault}") from None
+
+    def posterior_factor(
+        self, measurement: Measurement, noise_volts: ArrayLike, y: ArrayLike | None = None
+    ) -> Array:
+        """Like `prior_factor`, for the posterior of the model linearised at y, or at y = 0.
+
+        Only the measurement's patterns are used. noise_volts: the standard deviation of
+        independent noise, for all the readings or for each.
+        """
+        slope = self.jacobian(np.zeros(self.size) if y is None else y, measurement)
+        noise = np.asarray(noise_volts)
+        sound = noise.dtype.kind in "iuf" and noise.shape in ((), slope.shape[:1])
+        if not (sound and np.all(noise > 0)):
+            raise InputError(f"noise_volts should be one positive number, or {len(slope)} of them")
+        if np.iscomplexobj(slope):
+            raise InputError("y should be real, as the prior is")
+        seen = slope @ self.prior_factor / noise.reshape(-1, 1)
+        # The triangle of a QR factorisation is the precision's root, without squaring its condition.
+        root = np.linalg.qr(np.vstack([seen, np.eye(seen.shape[1])]), mode="r")
+        return solve_triangular(root, self.prior_factor.T, trans="T").T
 
     def body(self, y: ArrayLike) -> xr.Dataset:
         """The cells, electrodes and shape at one y, named as in a result, for `plot` to draw."""

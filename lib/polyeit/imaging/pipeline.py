@@ -192,6 +192,11 @@ class Pipeline:
 
     def _calibrated(self, recording: Recording, review: Review) -> Calibration:
         """A given reference is fitted only once for all recordings with the same patterns."""
+        if self.settings.noise.volts and not recording.calibrated:
+            raise InputError(
+                "noise.volts is given, but the readings' unit is unknown; set data.voltage_unit, "
+                "or give noise.level instead"
+            )
         deep, known = is_deep(self.choices), self._calibration
         if deep and self.reference is None and recording.frame_count == 1:
             raise InputError(

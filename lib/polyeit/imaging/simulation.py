@@ -42,7 +42,8 @@ def simulate(
     shifts: ByElectrode = None,
     contacts: ByElectrode = None,
     currents: str | ArrayLike = "paper",
-    noise: float = 1e-3,
+    noise: float | None = None,
+    noise_volts: float | None = None,
     seed: int | None = None,
     mesh: Literal["fine", "paper"] = "fine",
 ) -> Simulated:
@@ -54,12 +55,18 @@ def simulate(
     shifts: in cm along the outline, toward higher numbers. contacts: in kΩ·cm². Each is one
     value, one for each electrode, or a dict by electrode number.
     currents: (electrodes, patterns) in mA, or "paper", "adjacent", "opposite" or "trigonometric".
-    noise: standard deviation, as a fraction of the readings' range. seed: unset, the settings'.
+    noise: standard deviation, as a fraction of the readings' range; unset, 0.001.
+    noise_volts: in its place, the standard deviation in V. seed: unset, the settings'.
     mesh: "paper" is as coarse as a fit's own, which is quicker but flatters the fit.
     A `boundary.mesh` is used as given, with quadratic elements unless `mesh` is "paper".
     """
     settings = load_settings(params, overrides)
     setup = settings.setup
+    if noise is not None and noise_volts is not None:
+        raise InputError("give noise or noise_volts, but not both")
+    if noise_volts is not None and not 0 <= noise_volts < np.inf:
+        raise InputError(f"noise_volts is {noise_volts}: it is a standard deviation, from 0 up")
+    noise = 1e-3 if noise is None else noise
     if not 0 <= noise < 1:
         raise InputError(f"noise is {noise}: it is a fraction of the readings' range, below 1")
     if mesh not in ("fine", "paper"):
@@ -85,7 +92,8 @@ def simulate(
     rng = np.random.default_rng(settings.seed if seed is None else seed)
     errors = rng.standard_normal(exact.shape)
     errors = errors + 1j * rng.standard_normal(exact.shape) if np.iscomplexobj(exact) else errors
-    noisy = exact + noise * np.hypot(np.ptp(exact.real), np.ptp(exact.imag)) * errors
+    share = noise * np.hypot(np.ptp(exact.real), np.ptp(exact.imag))
+    noisy = exact + (share if noise_volts is None else noise_volts) * errors
     made = Measurement.from_patterns(drive, np.eye(len(drive)) - 1 / len(drive), noisy)
     return Simulated(
         made.currents,

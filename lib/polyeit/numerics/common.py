@@ -48,6 +48,8 @@ def without_folders(value: Any) -> Any:
     """Nested settings with each absolute path cut down to its name, since results are shared."""
     if isinstance(value, dict):
         return {key: without_folders(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_folders(item) for item in value]
     return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value
 
 

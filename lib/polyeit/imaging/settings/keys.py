@@ -27,6 +27,7 @@ from polyeit.imaging.settings.mesh import (
 )
 from polyeit.imaging.settings.offline import ClusterOptions, SurrogateOptions
 from polyeit.imaging.settings.solid import check_heights, extruded
+from polyeit.imaging.settings.study import Design, Simulated, Tank
 from polyeit.numerics.common import Array, ImpossibleGeometry, InputError, Section
 from polyeit.numerics.forward.elements import nominal_transfer
 from polyeit.numerics.geometry.belt import belt_turns
@@ -46,27 +47,6 @@ def _stated(section: Section, prefix: str = "") -> Iterator[str]:
             yield from _stated(value, f"{name}.")
         elif name in section.model_fields_set and value is not None:
             yield prefix + name
-
-
-class Simulated(Section):
-    noise: float = Field(
-        0.001,
-        ge=0,
-        lt=1,
-        description="The standard deviation of the noise that a study adds to the readings of its "
-        "simulated bodies, as a fraction of their range. `noise.level` is what the fit assumes.",
-    )
-    seed: int = Field(
-        0, ge=0, description="Another value redraws that noise, and keeps the bodies as they are."
-    )
-
-
-class Tank(Section):
-    dataset: Literal["kit4"] | None = Field(
-        None,
-        description="The measurements that the tank stage images. By default it images simulated "
-        "stand-ins for the paper's tanks.",
-    )
 
 
 class Uncertainty(Section):
@@ -118,6 +98,7 @@ class Settings(Section):
         "bundled settings.",
     )
     uncertainty: Uncertainty = Uncertainty()
+    design: Design = Design()
 
     @model_validator(mode="after")
     def _name_a_folder(self) -> Self:

@@ -15,6 +15,7 @@ from polyeit.imaging.readers.text import read_text
 from polyeit.imaging.settings.bundled import PARAMS
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.settings.plain_yaml import parse_yaml
+from polyeit.imaging.settings.study import beside
 from polyeit.numerics.common import InputError
 
 LARGEST_FILE = 1_000_000
@@ -100,6 +101,11 @@ def _read(path: Path) -> dict[str, Any]:
             and split_selector(path.parent / file)[0].exists()
         ):
             found[key] = str(path.parent / file)
+    for key in ("tank.data", "tank.reference"):
+        if isinstance(names := found.get(key), str):
+            found[key] = beside(path.parent, names)
+        elif isinstance(names, list):
+            found[key] = [beside(path.parent, n) if isinstance(n, str) else n for n in names]
     return found
 
 

@@ -55,7 +55,7 @@ class Imager:
     def readings(self, measurement: Measurement, reference: Estimate | None = None) -> Readings:
         known = reference.resistance / reference.level if reference else None
         gains = self._learns_errors
-        return Readings.of(measurement, self.height, self.noise.level, self.nominal, known, gains)
+        return Readings.of(measurement, self.height, self.noise, self.nominal, known, gains)
 
     def fit(
         self,
@@ -213,7 +213,7 @@ class Imager:
 
         A given prior with a given noise level is a whole statistical model, and is taken as it is.
         """
-        whole = self.prior_factor is not None and self.noise.level is not None
+        whole = self.prior_factor is not None and self.noise.is_given
         return self.prior_options.learns and not whole
 
     @cached_property

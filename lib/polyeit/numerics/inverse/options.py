@@ -1,8 +1,8 @@
 """The settings of the fit."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from polyeit.numerics.common import Section
 
@@ -96,6 +96,19 @@ class NoiseOptions(Section):
         description="The noise's standard deviation, as a fraction of the readings' range. If it "
         "is unset, it is estimated.",
     )
+    volts: float | None = Field(
+        None, gt=0, description="The noise's standard deviation in V, in place of `level`."
+    )
+
+    @model_validator(mode="after")
+    def _say_it_once(self) -> Self:
+        if self.level and self.volts:
+            raise ValueError("level and volts are both given; set one of them to null")
+        return self
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self.level or self.volts)
 
 
 class FitOptions(Section):

@@ -14,6 +14,7 @@ from polyeit.numerics.inverse.noise import (
     likelihood,
     seen_part,
 )
+from polyeit.numerics.inverse.options import NoiseOptions
 from polyeit.numerics.measurement.patterns import common_phase
 from polyeit.numerics.measurement.recording import Measurement
 
@@ -44,12 +45,12 @@ class Readings:
         cls,
         measurement: Measurement,
         height: float,
-        noise_level: float | None,
+        noise: NoiseOptions,
         expected: Array,
         reference: Array | None = None,
         gains: bool = True,
     ) -> "Readings":
-        """height: of the body, in cm. noise_level: a fraction of the readings' range, or None.
+        """height: of the body, in cm. noise: what is stated of it, if anything.
 
         expected: packed R of a similar body, up to a factor. reference: that of the body on
         which the readings were calibrated. gains: whether the device may have errors of gain.
@@ -76,9 +77,9 @@ class Readings:
         typical = np.full(len(size), np.median(size) + 1e-3 * size.mean())
         repeated = len(voltages) - seen.shape[1] >= FEWEST
         least, shapes, source = ASSUMED_NOISE * np.hypot(size, typical), [], "assumed"
-        if noise_level is not None:
+        if noise.is_given:
             extent = np.hypot(np.ptp(voltages.real), np.ptp(voltages.imag)) or size.max()
-            least, source = np.full(len(size), noise_level * extent), "given"
+            least, source = np.full(len(size), noise.volts or (noise.level or 0) * extent), "given"
         elif repeated:
             # However well the readings agree, their noise is taken to be at least this.
             least, shapes, source = least / 20, [typical, size], "estimated"
