@@ -33,7 +33,8 @@ from polyeit_studies import scores
 from polyeit_studies.claims import details
 from polyeit_studies.figures import comparisons as figures
 from polyeit_studies.figures.curves import curves_figure
-from polyeit_studies.study import open_study, remarks, say, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import open_study, say, table
 
 study = open_study(params, out, overrides)
 
@@ -175,11 +176,12 @@ study.show(
 # %% [markdown]
 # ## At full size: unknown geometry, and what ignoring it costs
 #
-# The splines cannot represent the outline of either body below, and their electrodes and contacts
-# are uneven. The readings come from a finer mesh. One fit finds everything at once, on the study's
-# surrogate. Another holds the outline and electrodes at their nominal values, so it can account for
-# the wrong geometry only by painting false conductivity. A third solves finite elements at every
-# step, and needs no offline stage.
+# If the settings give an outline, the two bodies below lie near it, and otherwise they have the
+# paper's circumferences. The splines cannot represent the outline of either, and their electrodes
+# and contacts are uneven. The readings come from a finer mesh. One fit finds everything at once, on
+# the study's surrogate. Another holds the outline and electrodes at their nominal values, so it can
+# account for the wrong geometry only by painting false conductivity. A third solves finite elements
+# at every step, and needs no offline stage.
 
 # %% tags=["shown"]
 import polyeit
@@ -200,7 +202,7 @@ fits = {kind: {name: fit(readings[name]) for name in readings} for kind, fit in 
 
 # %%
 truths = {name: made.truth for name, made in readings.items()}
-found, fixed, direct = fits.values()
+(found, fixed, direct), (first, second) = fits.values(), readings
 study.keep("simulated/{}", found)
 study.keep("simulated/{}/fixed_geometry", fixed)
 study.keep("simulated/{}/finite_elements", direct)
@@ -212,13 +214,14 @@ rows = [
 study.show(
     figures.gallery(rows, "Simulated data", limits=figures.limits_of(truths.values())),
     "simulated",
-    f"Two simulated bodies, their reconstructions on the {found['pear'].model} with the "
-    f"*{study.settings.prior.kind}* prior, and the result of assuming a round body.",
+    f"Two simulated bodies, their reconstructions on the {found[first].model} with the "
+    f"*{study.settings.prior.kind}* prior, and the result of holding the nominal geometry.",
     lead=True,
+    warnings=warnings_of(found),
 )
 if study.body == "solid":
-    caption = "The simulated pear as found, whole and in slices."
-    study.show(polyeit.plot(found["pear"]), "simulated-solid", caption)
+    caption = "The first body as found, whole and in slices."
+    study.show(polyeit.plot(found[first]), "simulated-solid", caption)
 
 # %% [markdown]
 # The *electrode error* is the root-mean-square distance between true and found electrodes, in mean
@@ -237,11 +240,11 @@ table(errors)
 wrong = {(row["body"], row["geometry"]): row["conductivity error"] for row in errors}
 ratios = {name: wrong[name, "unknown"] / wrong[name, "fixed"] for name in readings}
 say(
-    f"Fitting the geometry leaves **{ratios['pear']:.0%}** and **{ratios['squircle']:.0%}** of the "
+    f"Fitting the geometry leaves **{ratios[first]:.0%}** and **{ratios[second]:.0%}** of the "
     "fixed fit's conductivity error. The paper reports 12 evaluations with the geometry unknown "
     "and 121 with it fixed, for a body of its own and with another stopping rule."
 )
-study.record("simulated", scores=errors, error_ratios=ratios, remarks=remarks(found))
+study.record("simulated", scores=errors, error_ratios=ratios)
 
 # %% [markdown]
 # ## Electrodes, contacts and size

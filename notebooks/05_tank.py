@@ -16,8 +16,9 @@
 # gives us the noise or the water's conductivity either, so we first find those from the readings.
 #
 # The paper images a thorax-shaped tank and a deformable one, and those data are not public. A study
-# with `tank.dataset: kit4` images the round tank of the same device, KIT4. Any other images four
-# stand-ins that are **simulated** to resemble the paper's experiments. Each heading says which.
+# with `tank.data` images your own files, and one with `tank.dataset: kit4` the round tank of the
+# paper's device, KIT4. Any other images four stand-ins that are **simulated** to resemble the
+# paper's experiments. Each heading says which.
 
 # %% tags=["parameters"]
 params = "quick"  # a settings file, or the name of a bundled one
@@ -27,8 +28,8 @@ overrides = []  # settings to change, each written as for --set
 # %%
 from polyeit_studies import scores
 from polyeit_studies.claims import details
-from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.study import literal, open_study, remarks, say, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import literal, open_study, say, table
 
 study = open_study(params, out, overrides)
 
@@ -89,8 +90,9 @@ table(
 # ## At full size
 #
 # The fit is not told the outline, the electrodes' places or their contacts. Beside it stands a fit
-# with a fixed geometry. As in the paper, that is a disk of the right circumference for a simulated
-# tank. The KIT4 tank is in fact round, so there the comparison shows what not knowing that costs.
+# with a fixed geometry. As in the paper, that is a disk of the right circumference for a stand-in.
+# Otherwise it is the settings' nominal body, and if that is right, the comparison shows what not
+# knowing it costs.
 # Metal and plastic lie outside the range that a surrogate is built for: it finds where they are,
 # but not how well they conduct.
 
@@ -100,40 +102,32 @@ from polyeit_studies.study import open_study
 from polyeit_studies.tanks import tanks_of
 
 study = open_study(params, out, overrides)
-tanks = tanks_of(study)  # `polyeit.read` of each file, or `polyeit.simulate` of each stand-in
+tanks = tanks_of(study)  # their files, or `polyeit.simulate` of each stand-in
 
-free = polyeit.Reconstructor(params=params, overrides=tanks.overrides, surrogate=study.surrogate())
-found = {name: free(frame) for name, frame in tanks.readings.items()}
-fixed = {
-    name: polyeit.reconstruct(frame, params=params, overrides=tanks.with_fixed_geometry(name))
-    for name, frame in tanks.readings.items()
-}
+fit = polyeit.Reconstructor(
+    params=params, overrides=tanks.overrides, surrogate=study.surrogate(), reference=tanks.reference
+)
+found = tanks.imaged(fit)  # fit(case) for each, with a warning for any that is faulty
+fixed = tanks.with_fixed_geometry(found)
 
 # %%
 study.keep(tanks.folder, found)
 study.keep(f"{tanks.folder}/fixed_geometry", fixed)
-fits = {"unknown": found, "fixed": fixed}
-for page, figure in enumerate(figures.pages(tanks.known | fits, tanks.heading), 1):
+for page, (figure, shown) in enumerate(tanks.galleries(found, fixed), 1):
     study.show(
         figure,
         f"tank-{page}",
-        "The tanks, and their images with the geometry unknown and fixed. Metal conducts (red) and "
-        "plastic insulates (blue). Values past the scale take its end colours. "
-        + literal(tanks.credit),
-        lead=page == 2 or len(found) <= 5,
+        "The tanks, and their images with the geometry unknown and fixed. Red conducts better and "
+        "blue worse. Values past the scale take its end colours. " + literal(tanks.credit),
+        lead=page == 1,
+        warnings=warnings_of(shown),
     )
-truths = tanks.known.get("truth", {})
-rows = [
-    {"case": name}
-    | scores.effort(found[name], fixed[name])
-    | scores.size(found[name], truths.get(name))
-    for name in found
-]
-table(rows)
+table(rows := tanks.rows(found, fixed))
 say(tanks.remark)
-study.record("tank", measured=not truths, cases=rows, remarks=remarks(found))
-study.record("tank", details=[details(found[n], fixed[n], truth) for n, truth in truths.items()])
-if detection := scores.kit4(fits):
+both = [name for name in tanks.truths if name in fixed]
+study.record("tank", measured=not tanks.truths, cases=rows)
+study.record("tank", details=[details(found[n], fixed[n], tanks.truths[n]) for n in both])
+if tanks.credit and (detection := scores.kit4({"unknown": found, "fixed": fixed})):
     say(
         "The inclusions were model-labelled from the photos, to about 0.05 radii. One is *found* "
         "if the lightly smoothed image has a peak of its sign, at least 1.2 times the background, "

@@ -24,7 +24,8 @@ overrides = []  # settings to change, each written as for --set
 from polyeit_studies import scores
 from polyeit_studies.datasets import SETS, folder_of
 from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.study import literal, open_study, remarks, table
+from polyeit_studies.running.pages import warnings_of
+from polyeit_studies.study import literal, open_study, table
 
 study = open_study(params, out, overrides)
 
@@ -44,19 +45,17 @@ found = {name: fit(file) for name, file in kit4_cases()}
 
 # %%
 some = [name for name in ("1_1", "2_1", "2_3", "3_2", "4_4") if name in found] or list(found)[:5]
-panels = {"photo": {name: folder_of("kit4") / f"fantom_{name}.jpg" for name in some}}
-(figure,) = figures.pages(
-    panels | {"image": {name: found[name] for name in some}}, "Measured data: KIT4"
-)
+photos = {name: folder_of("kit4") / f"fantom_{name}.jpg" for name in some}
+((figure, _),) = figures.pages({"photo": photos, "unknown": found}, some, "Measured data: KIT4")
 study.show(
     figure,
     "beyond-kit4",
     "The paper's surrogate and prior on measured data, with the geometry unknown. Metal conducts "
     f"(red) and plastic insulates (blue). Data and photos: {literal(SETS['kit4'].credit)}",
+    warnings=warnings_of({name: found[name] for name in some}),
 )
 rows = [{"case": name} | scores.effort(image) | scores.size(image) for name, image in found.items()]
 detection = scores.kit4({"unknown": found})
 table(rows)
 table(detection)
-remarks(found)
 study.record("beyond", kit4={"cases": rows, "detection": next(iter(detection), None)})

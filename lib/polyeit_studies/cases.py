@@ -57,7 +57,8 @@ def kit4(study: Study) -> dict[str, Measurement]:
 def example(study: Study) -> tuple[Measurement, str, str]:
     """One case, real if the study has any, with its heading and its credit."""
     if study.lacks("kit4") is not None:
-        return simulate(**smooth_bodies(study)["pear"]), "Simulated data: the pear", ""
+        name, body = next(iter(smooth_bodies(study).items()))
+        return simulate(**body), f"Simulated data: the {name}", ""
     cases = list(kit4(study).items())
     name, readings = cases[len(cases) // 2]
     return readings, f"Measured data: KIT4 case {name}", f"Data: {SETS['kit4'].credit}"

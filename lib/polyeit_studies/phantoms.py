@@ -18,6 +18,7 @@ from polyeit_studies.formulas import Bumps, FourierOutline
 NOISE = 1e-3
 """The paper's noise: a standard deviation of 0.1% of the range of the potentials."""
 
+_HARMONICS = 40
 _PAPER_CIRCUMFERENCE = 2 * np.pi * Setup().mean_radius
 
 
@@ -81,8 +82,9 @@ def smooth_phantoms(setup: Outlined, rng: np.random.Generator) -> dict[str, Body
     z = getattr(setup, "z", (0.0,))
     heights = (max(z), min(z), (max(z) + min(z)) / 2)
     bodies = {}
-    for name, outline, bumps in (("pear", pear, two), ("squircle", squircle, three)):
-        field = Bumps(water, tuple((c * size, s * size, a) for c, s, a in bumps), heights)
+    names = ("first body", "second body") if setup.section.profile else ("pear", "squircle")
+    for name, outline, bumps in zip(names, (pear, squircle), (two, three), strict=True):
+        field = Bumps(water, tuple((_placed(setup, c), s * size, a) for c, s, a in bumps), heights)
         bodies[name] = _body(setup, outline, field, rng)
     return bodies
 
@@ -92,10 +94,10 @@ def tank_stand_ins(setup: Outlined, rng: np.random.Generator) -> dict[str, Body]
     water, size = 0.8 * float(np.sqrt(np.prod(setup.conductivity))), setup.mean_radius
 
     def cylinder(contrast: float, centre: complex, radius: float) -> Solid:
-        return Solid(centre * size, (radius * size,) * 2, contrast)
+        return Solid(_placed(setup, centre), (radius * size,) * 2, contrast)
 
     def block(contrast: float, centre: complex, a: float, b: float, turn: float = 0) -> Solid:
-        return Solid(centre * size, (a * size, b * size), contrast, False, turn)
+        return Solid(_placed(setup, centre), (a * size, b * size), contrast, False, turn)
 
     steel, plastic = 100.0, 0.01
     thorax = _outline(setup, 106, cos=(0, 0.09, 0, -0.02), sin=(0, 0, 0.03))
@@ -108,16 +110,32 @@ def tank_stand_ins(setup: Outlined, rng: np.random.Generator) -> dict[str, Body]
         (cylinder(steel, -0.25 + 0.3j, 0.11), block(plastic, 0.2 - 0.25j, 0.19, 0.09, 0.7)),
     )
     walls = {"thorax_1": thorax, "thorax_2": thorax, "deformable_1": oval, "deformable_2": bent}
+    if setup.section.profile:
+        walls = {f"tank {number}": wall for number, wall in enumerate(walls.values(), 1)}
     return {
         name: _body(setup, wall, Tank(water, solids), rng)
         for (name, wall), solids in zip(walls.items(), contents, strict=True)
     }
 
 
+def _placed(setup: Outlined, point: complex) -> complex:
+    """A point of the unit disk, carried along its ray into the expected body."""
+    shaped = setup.body().outline.radius(np.angle([point]))[0]
+    return point * (shaped if setup.section.profile else setup.mean_radius)
+
+
 def _outline(
     setup: Outlined, length: float, cos: tuple[float, ...], sin: tuple[float, ...]
 ) -> FourierOutline:
-    """An outline that is `length` cm round on the paper's set-up, and in proportion on others."""
+    """An outline that is `length` cm round on the paper's set-up, and in proportion on others.
+
+    Where the settings give an outline, it is that one, bent by a third as much and of its size.
+    """
+    if setup.section.profile:
+        angles = np.linspace(0, 2 * np.pi, 256, endpoint=False)
+        bend = 1 + FourierOutline(0, cos, sin).radius(angles) / 3
+        waves = np.fft.rfft(bend * setup.body().outline.radius(angles))[:_HARMONICS] / 128
+        return FourierOutline(waves[0].real / 2, tuple(waves[1:].real), tuple(-waves[1:].imag))
     length *= 2 * np.pi * setup.mean_radius / _PAPER_CIRCUMFERENCE
     mean = length / float(circumference(FourierOutline(1.0, cos, sin)))
     return FourierOutline(mean, tuple(mean * c for c in cos), tuple(mean * s for s in sin))

@@ -207,17 +207,6 @@ def say(markdown: str) -> None:
     _display({"text/markdown": markdown})
 
 
-def remarks(results: Mapping[Any, "xr.Dataset"]) -> dict[str, list[str]]:
-    """Display each warning of these results once, with the cases that raised it."""
-    cases: dict[str, list[str]] = {}
-    for name, result in results.items():
-        for text in result.attrs["warnings"]:
-            cases.setdefault(text, []).append(str(name))
-    plain = "\n".join(f"{', '.join(names)}: {text}" for text, names in cases.items())
-    _display({"text/html": render("outputs.html", remarks=cases), "text/plain": plain})
-    return cases
-
-
 def literal(text: object) -> str:
     """Markdown that shows this text as it is."""
     return re.sub(r"[^\w ,]|_", lambda match: f"&#{ord(match[0])};", str(text))

@@ -3,6 +3,7 @@ import pytest
 
 from polyeit.numerics.forward.resistance import reading_matrix
 from polyeit.numerics.inverse.noise import GAINS, likelihood, seen_part
+from polyeit.numerics.inverse.options import NoiseOptions
 from polyeit.numerics.inverse.readings import Readings
 from polyeit.numerics.measurement.recording import Measurement
 
@@ -32,7 +33,7 @@ def test_reciprocity_reveals_the_noise(floor, share):
     exact = reading_matrix(*patterns) @ resistance
     true = np.hypot(floor, share * exact)
     noisy = Measurement(*patterns, exact + rng.normal(0, true))
-    found = Readings.of(noisy, 1, None, resistance, gains=False)
+    found = Readings.of(noisy, 1, NoiseOptions(), resistance, gains=False)
     assert found.noise_source == "estimated"
     assert np.median(found.likelihood.noise / true) == pytest.approx(1, abs=0.15)
 
@@ -41,7 +42,7 @@ def test_without_repeats_the_noise_is_said_to_be_assumed():
     rng = np.random.default_rng(0)
     patterns, resistance = random_patterns(rng, 40), rng.normal(size=66)
     exact = Measurement(*patterns, reading_matrix(*patterns) @ resistance)
-    found = Readings.of(exact, 1, None, resistance)
+    found = Readings.of(exact, 1, NoiseOptions(), resistance)
     assert found.noise_source == "assumed" and (found.likelihood.noise > 0).all()
 
 

@@ -14,7 +14,7 @@ from polyeit.numerics.geometry.mesh import RESOLUTIONS, build_mesh
 from polyeit.numerics.geometry.setup import Setup, even_starts
 from polyeit.numerics.inverse.edges import with_edges
 from polyeit.numerics.inverse.imager import Imager
-from polyeit.numerics.inverse.options import FitOptions, PriorOptions
+from polyeit.numerics.inverse.options import FitOptions, NoiseOptions, PriorOptions
 from polyeit.numerics.inverse.priors.sharp import LevelSet, islands
 from polyeit.numerics.inverse.readings import Readings
 from polyeit.numerics.inverse.reference import calibrate
@@ -111,7 +111,9 @@ def test_a_fixed_conductivity_is_refused():
 
 def test_known_kinds_of_error_leave_more_precision_than_plain_noise():
     frame, resistance = simulate(DISK, (PLASTIC,), gains=0.005)
-    found, plain = (Readings.of(frame, 1, None, resistance, gains=g).likelihood for g in (1, 0))
+    found, plain = (
+        Readings.of(frame, 1, NoiseOptions(), resistance, gains=g).likelihood for g in (1, 0)
+    )
     weights, target = found.weights, found.projector @ frame.voltages
     assert 0.5 < np.std(weights @ resistance - target) < 1.5
     volumes = [np.linalg.slogdet(w @ w.T)[1] for w in (weights, plain.weights)]

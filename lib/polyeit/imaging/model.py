@@ -98,7 +98,7 @@ class Model:
         if np.iscomplexobj(slope):
             raise InputError("y should be real, as the prior is")
         seen = slope @ self.prior_factor / noise.reshape(-1, 1)
-        # The triangle of a QR factorisation is the precision's root, without squaring its condition.
+        # A QR factorisation gives the precision's root without squaring its condition.
         root = np.linalg.qr(np.vstack([seen, np.eye(seen.shape[1])]), mode="r")
         return solve_triangular(root, self.prior_factor.T, trans="T").T
 

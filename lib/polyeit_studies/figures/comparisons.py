@@ -20,8 +20,8 @@ from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.similarity import Similarity
 from polyeit_studies.truths import Photo
 
-Panels = Mapping[str, xr.Dataset | Path]
-"""Results and photos, by their titles."""
+Panels = Mapping[str, xr.Dataset | Path | None]
+"""Results, photos and gaps, by their titles."""
 
 # Metal and plastic run far past this, and would leave no colour for anything else.
 _WIDEST_CONTRAST = 4.0
@@ -56,12 +56,26 @@ def with_photo(result: xr.Dataset, photo: Photo | None) -> xr.Dataset:
     return result
 
 
-def pages(fits: Mapping[str, Mapping[str, Any]], heading: str) -> Iterator[Figure]:
-    """Galleries of five cases each, on the colour scale of the second method."""
-    rows = [list(row.items()) for row in by_method(fits)]
-    limits = limits_of(list(fits.values())[1].values())
-    for start in range(0, len(rows[0]), 5):
-        yield gallery((dict(row[start : start + 5]) for row in rows), heading, limits=limits)
+def pages(
+    fits: Mapping[str, Mapping[str, Any]],
+    names: list[str],
+    heading: str,
+    variable: str = "conductivity",
+) -> Iterator[tuple[Figure, list[str]]]:
+    """Galleries of fits[method][case], each with the names of its five cases or fewer.
+
+    A case that a method lacks leaves a gap. The colour scale is that of the method "unknown".
+    """
+    limits = (
+        limits_of(fits["unknown"][name] for name in names) if variable == "conductivity" else None
+    )
+    for some in (names[start : start + 5] for start in range(0, len(names), 5)):
+        rows = [
+            {f"{name}: {method}": of.get(name) for name in some}
+            for method, of in fits.items()
+            if of.keys() & set(some)
+        ]
+        yield gallery(rows, heading, variable, limits), some
 
 
 @styled()
@@ -76,8 +90,15 @@ def gallery(
 
     A row of solids with layers becomes a row for each of a few heights.
     """
-    sliced = [(row, z) for row in rows if row for z in _heights(list(row.values())[-1])]
-    results = [panel for row, _ in sliced for panel in row.values() if not isinstance(panel, Path)]
+    sliced = [
+        (row, z)
+        for row in rows
+        if row
+        for z in _heights([p for p in row.values() if p is not None][-1])
+    ]
+    results = [
+        panel for row, _ in sliced for panel in row.values() if isinstance(panel, xr.Dataset)
+    ]
     limits = limits or (limits_of(results) if variable == "conductivity" else None)
     scale = scale_for(variable, [result[variable].values for result in results], limits)
     reach = max(np.abs(rim_of(result)).max() for result in results)
@@ -89,6 +110,9 @@ def gallery(
         for ax in row_axes[len(row) :]:
             ax.set_axis_off()
         for ax, (title, panel) in zip(row_axes, row.items(), strict=False):
+            if panel is None:
+                ax.set_axis_off()
+                continue
             ax.set_title(title + f", z = {z:g} cm" * bool(z), parse_math=False)
             if isinstance(panel, Path):
                 _draw_photo(ax, panel)

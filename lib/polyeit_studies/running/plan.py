@@ -49,6 +49,11 @@ class Plan:
         params = str(params) if isinstance(params, int | float) else params
         out, overrides = "" if out is None else str(out), _as_texts(overrides)
         settings = load_settings(params, overrides)
+        if settings.tank.data and not settings.electrode_count_given:
+            overrides = [*overrides, f"electrodes.count={_electrodes_in(settings)}"]
+            settings = load_settings(params, overrides)
+        if settings.tank.data and not any(path.exists() for path in settings.tank.files):
+            raise InputError(f"tank.data names no file of readings: {settings.tank.data}")
         root = NOTEBOOKS.parent if Path.cwd() == NOTEBOOKS else Path.cwd()
         folder = Path(out or root / "results" / settings.name).expanduser().resolve()
         study = cls(params, overrides, settings, folder)
@@ -93,8 +98,9 @@ class Plan:
             "directions": not self.job.is_papers,
             "paper": settings.name == "paper" == settings.prior.kind
             and self.job.is_papers
-            and not settings.tank.dataset,
-            "tank": plane or bool(settings.tank.dataset and not missing("kit4")),
+            and not (settings.tank.dataset or settings.tank.data or settings.boundary.outline),
+            "tank": plane
+            or bool(settings.tank.data or (settings.tank.dataset and not missing("kit4"))),
             "stand-ins": plane and not (settings.tank.dataset and not missing("kit4")),
         }
         return None if has.get(need) else ""
@@ -106,6 +112,19 @@ class Plan:
             return f"It needs {_CONDITIONS[need]}."
         name = need.removesuffix("-data")
         return _without_data(name) if name in SETS else None
+
+
+def _electrodes_in(settings: Settings) -> int:
+    """The count in the first sound case, since the surrogate is built before they are imaged."""
+    from polyeit.imaging.inputs import recording_of
+
+    faults = []
+    for case in settings.tank.cases:
+        try:
+            return recording_of(case, settings, None).first.electrodes
+        except InputError as fault:
+            faults.append(str(fault))
+    raise InputError(f"tank.data names no file that can be read. {' '.join(faults[:1])}")
 
 
 def _without_data(name: str) -> str | None:

@@ -77,7 +77,7 @@ class Tank(Section):
 
 class Design(Section):
     electrodes: int = Field(
-        12, ge=8, le=32, description="The number of electrodes whose places the design stage chooses."
+        12, ge=8, le=32, description="How many electrodes the design stage places."
     )
     region: tuple[float, float, Annotated[float, Field(gt=0)]] | None = Field(
         None,
