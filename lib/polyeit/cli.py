@@ -47,15 +47,28 @@ def _report_faults(given: Namespace) -> int:
 
 
 def _run(given: Namespace) -> int:
+    from polyeit_studies.running.comparison import RELATIVE
+    from polyeit_studies.running.repeating import is_summary, repeat_study
     from polyeit_studies.running.runner import StageFailed, run_study
 
+    arguments = given.out, given.overrides, given.until
+    differing: list[str] = []
     try:
-        index = run_study(given.params, given.out, given.overrides, given.until)
+        if is_summary(given.params):
+            index, differing = repeat_study(Path(given.params), *arguments)
+            agrees = f"The repeat agrees with the study, to within {RELATIVE:.0%}."
+            print(
+                "The repeat differs from the study:" if differing else agrees,
+                *differing,
+                sep="\n  ",
+            )
+        else:
+            index = run_study(given.params, *arguments)
     except StageFailed as error:
         print(f"polyeit: {error}", file=sys.stderr)
         return 1
     print(f"The reports are in {index}")
-    return 0
+    return int(bool(differing))
 
 
 def _collocate(given: Namespace) -> int:
@@ -125,7 +138,9 @@ def _parser() -> ArgumentParser:
 
     run = commands.add_parser("run", help="run a study's notebooks and write its reports")
     run.set_defaults(command=_run, kept="; finished work is kept")
-    run.add_argument("params", metavar="PARAMS", help=params)
+    run.add_argument(
+        "params", metavar="PARAMS", help=f"{params}; or a study's summary.json, to repeat it"
+    )
     run.add_argument("--out", metavar="DIR", help="the output folder (default: results/<name>)")
     run.add_argument("--until", metavar="STAGE", help="the last stage to run, such as projection")
 

@@ -20,6 +20,8 @@ from polyeit.imaging.owned_files import locked, write_owned
 from polyeit.imaging.progress import progress
 from polyeit.imaging.settings.loader import Overrides
 from polyeit.numerics.common import InputError
+from polyeit_studies.running.exports import pdf, spreadsheet
+from polyeit_studies.running.inputs import inputs_record
 from polyeit_studies.running.pages import render
 from polyeit_studies.running.plan import STAGE_VARIABLE, Plan
 from polyeit_studies.running.sharing import shared
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
     from polyeit.imaging.surrogate import Surrogate
 
 _MAKERS = {"collocation": "02_collocation", "surrogate": "02_collocation and then 03_projection"}
+_OPENED: list["Study"] = []  # the notebook's own, into whose folder `table` writes
 
 
 class Study(Plan):
@@ -73,6 +76,7 @@ class Study(Plan):
             found, wanted = store.finished_recipe(), self.job.recipe
         except InputError as fault:
             raise InputError(f"{str(fault).rstrip('.')}. {remedy}") from None
+        fingerprint = found.fingerprint
         # A quadratic along another prior's modes still serves: fits correct what it misses.
         if content == "surrogate" and "pairs" not in (found.design, wanted.design) and found.spread:
             found = replace(found, design=wanted.design, directions=wanted.directions)
@@ -80,6 +84,9 @@ class Study(Plan):
             raise InputError(
                 f"{store} was made with other settings ({wanted.differences(found)}). {remedy}"
             )
+        if content == "surrogate" and has_settings(self.folder, self.settings):
+            with updated_summary(self.folder) as summary:
+                summary["surrogate_fingerprint"] = fingerprint
         return str(store)
 
     def keep(self, folder: str, results: Mapping[Any, "xr.Dataset"]) -> None:
@@ -126,7 +133,7 @@ class Study(Plan):
         lead: bool = False,
         warnings: Iterable[str] = (),
     ) -> None:
-        """Display any matplotlib figure, and save figures/<name>.png.
+        """Display any matplotlib figure, and save figures/<name>.png and .pdf.
 
         Lead pictures open the index. The caption is Markdown: pass a user's text through
         `literal`. The warnings are plain texts, which stay beside the picture.
@@ -134,6 +141,7 @@ class Study(Plan):
         picture = _png(figure)
         texts = shared(self, [warnings] if isinstance(warnings, str) else [*map(str, warnings)])
         self.write(f"figures/{name}.png", picture)
+        self.write(f"figures/{name}.pdf", pdf(figure))
         _display({"image/png": b64encode(picture).decode(), "text/plain": name})
         _display({"text/markdown": caption}, caption=True)
         for text in texts:
@@ -142,6 +150,17 @@ class Study(Plan):
             entry = {"caption": caption, "lead": lead, "warnings": texts}
             _shown(summary).setdefault("pictures", {})[name] = entry
 
+    def _save_table(self, rows: list[Mapping[str, Any]], name: str | None) -> None:
+        text = spreadsheet(shared(self, [dict(row) for row in rows]))
+        with self._summary() as summary:
+            names = _shown(summary).setdefault("tables", [])
+            if stage := os.environ.get(STAGE_VARIABLE):
+                name = name or f"{stage}-{len(names) + 1}"
+            else:  # A cell may be run many times, and in any order.
+                name = name or f"table-{zlib.crc32(text.encode(errors='replace')):08x}"
+            self.write(f"tables/{name}.csv", text)
+            names += [name] * (name not in names)
+
     def _summary(self) -> AbstractContextManager[dict[str, Any]]:
         self._take_folder()
         return updated_summary(self.folder)
@@ -149,7 +168,7 @@ class Study(Plan):
     def _take_folder(self) -> None:
         """Work of other settings gives way only now, when there is something to write."""
         if not has_settings(self.folder, self.settings):
-            start_summary(self.folder, self.settings)
+            start_summary(self.folder, self.settings, made_from=inputs_record(self))
 
 
 def open_study(params: str | Path, out: str | Path = "", overrides: Overrides = ()) -> Study:
@@ -158,15 +177,21 @@ def open_study(params: str | Path, out: str | Path = "", overrides: Overrides = 
     overrides: a list of KEY=VALUE texts, one such text, or values by their dotted keys.
     """
     shell = _shell()
-    if STAGE_VARIABLE not in os.environ:
-        return _open_by_hand(shell, params, out, overrides)
+    opening = _open_in_stage if STAGE_VARIABLE in os.environ else _open_by_hand
+    _OPENED[:] = [opening(shell, params, out, overrides)]
+    return _OPENED[0]
+
+
+def _open_in_stage(shell: Any, params: str | Path, out: str | Path, overrides: Overrides) -> Study:
     # A stage's parts share one kernel, and each opens the study.
     if shell and _mark_input_fault not in shell.events.callbacks["post_run_cell"]:
         shell.events.register("post_run_cell", _mark_input_fault)
         _show_progress(shell, os.environ[STAGE_VARIABLE])
     study = Study.checked(params, out, overrides)
     if not has_settings(study.folder, study.settings):
-        raise InputError(f"{params} was changed during the run; run it again")
+        raise InputError(
+            f"{params} was changed during the run, or a file that it names was; run it again"
+        )
     return study
 
 
@@ -180,7 +205,7 @@ def _open_by_hand(shell: Any, params: str | Path, out: str | Path, overrides: Ov
     by_hand.refuse_unmet_needs(shell, study)
     with locked(study.folder):
         if not (study.folder / SUMMARY).exists():
-            start_summary(study.folder, study.settings)
+            start_summary(study.folder, study.settings, made_from=inputs_record(study))
     return study
 
 
@@ -212,11 +237,15 @@ def literal(text: object) -> str:
     return re.sub(r"[^\w ,]|_", lambda match: f"&#{ord(match[0])};", str(text))
 
 
-def table(rows: Iterable[Mapping[str, Any]]) -> None:
-    """Display rows that map headings to values.
+def table(rows: Iterable[Mapping[str, Any]], name: str | None = None) -> None:
+    """Display rows that map headings to values, and save them in the open study's tables/.
 
     Text stays text, floats get three figures, and a list of two numbers is an interval.
+    name: of the CSV file. By default a stage's tables are numbered, as in tank-1.csv.
     """
+    rows = list(rows)
+    for study in _OPENED:
+        study._save_table(rows, name)
     cells = [{heading: _cell(value) for heading, value in row.items()} for row in rows]
     words = {heading for row in cells for heading, text in row.items() if text[:1].isalpha()}
     sides = {heading: "left" if heading in words else "right" for row in cells for heading in row}

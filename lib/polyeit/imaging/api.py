@@ -1,6 +1,7 @@
 """The Python interface: measurements in, an xarray Dataset out."""
 
 import os
+from copy import deepcopy
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,13 @@ from threadpoolctl import ThreadpoolController
 
 from polyeit.imaging.choices import COMPLEX, Choice, Reconsidered
 from polyeit.imaging.inputs import Data, recording_of
+from polyeit.imaging.origins import checksum_of_readings, file_record
 from polyeit.imaging.pipeline import Pipeline, check_samples
 from polyeit.imaging.progress import progress
 from polyeit.imaging.readers.read import split_selector
 from polyeit.imaging.result_folder import stored_series, writing
 from polyeit.imaging.settings.keys import Settings
-from polyeit.imaging.settings.loader import Overrides, load_settings
+from polyeit.imaging.settings.loader import Overrides, load_settings, settings_files
 from polyeit.imaging.summary import provenance
 from polyeit.imaging.surrogate import Surrogate
 from polyeit.numerics.common import ImpossibleGeometry, InputError, WrongElectrodeCount
@@ -84,6 +86,10 @@ class Reconstructor:
         with progress(description="Loading"):
             self.settings, self._surrogate = settings_and_surrogate(params, overrides, surrogate)
             self._reference = None if reference is None else self._read(reference)
+            files = settings_files(params, overrides or ())
+            self._inputs = {key: [file_record(file, file.name)] for key, (file,) in files.items()}
+            if reference is not None and self._reference:
+                self._inputs["reference"] = [self._record(reference, self._reference)]
         self._reference_data = reference
         self._origins = () if reference is None else source_of(reference, self.settings)[1:]
         self._pipelines: dict[tuple[int, bool], Pipeline] = {}
@@ -100,13 +106,13 @@ class Reconstructor:
             recording = self._read(data)
             if self._reference and _is_complex(self._reference) and recording.has_phase:
                 recording = recording if _is_complex(recording) else self._read(data, phases=True)
+            inputs = {"data": [self._record(data, recording)], **deepcopy(self._inputs)}
+            about, origins = {"source": source, "inputs": inputs}, (origin, *self._origins)
             try:
                 pipeline = self._pipeline(recording)
                 while True:
                     try:
-                        return _run(
-                            pipeline, recording, (source, origin, *self._origins), samples, out
-                        )
+                        return _run(pipeline, recording, about, origins, samples, out)
                     except Reconsidered as verdict:
                         asked = verdict.choices.get(COMPLEX)
                         if asked and asked.value != _is_complex(recording):
@@ -116,6 +122,11 @@ class Reconstructor:
             except InputError as fault:
                 name = data if isinstance(data, str | PathLike) else source
                 raise InputError(f"{name}: {fault}") from None
+
+    def _record(self, data: Data, recording: Recording) -> dict[str, Any]:
+        if isinstance(data, str | PathLike):
+            return file_record(Path(data), source_of(data, self.settings)[0])
+        return {"path": None, "sha256": checksum_of_readings(recording)}
 
     def _read(self, data: Data, phases: bool | None = None) -> Recording:
         count = self.settings.electrode_count_given
@@ -157,18 +168,19 @@ def _is_complex(recording: Recording) -> bool:
 def _run(
     pipeline: Pipeline,
     recording: Recording,
-    names: tuple[str, ...],
+    about: dict[str, Any],
+    origins: tuple[str, ...],
     samples: int,
     out: str | Path | None,
 ) -> xr.Dataset:
-    """names: those of `source_of`, and then the origin of any reference."""
+    """about: as in `Pipeline.run`. origins: of the input and of any reference, by `source_of`."""
     if out is None:
-        return pipeline.run(recording, names[0], samples)
+        return pipeline.run(recording, about, samples)
     unfinished = provenance(pipeline.settings, pipeline.given.stated)
     # An array has no path, and a file may be written anew, so the readings identify the work too.
     read = (each.first.voltages.tobytes().hex() for each in (recording, pipeline.reference) if each)
-    with writing(Path(out), unfinished, *names[1:], *read) as writer:
-        result = pipeline.run(recording, names[0], samples, writer)
+    with writing(Path(out), unfinished, *origins, *read) as writer:
+        result = pipeline.run(recording, about, samples, writer)
         with progress(description="writing"):
             writer.finish(result)
             _report(writer.folder, result)

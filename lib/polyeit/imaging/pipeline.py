@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from time import perf_counter
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -90,10 +90,15 @@ class Pipeline:
         return found
 
     def run(
-        self, recording: Recording, source: str, samples: int = 0, sink: Frames | None = None
+        self,
+        recording: Recording,
+        about: dict[str, Any],
+        samples: int = 0,
+        sink: Frames | None = None,
     ) -> xr.Dataset:
         """Image every frame, and sample the last. A series flows into `sink`, or into memory.
 
+        about: the summary's `source` and `inputs`.
         Raises Reconsidered if the readings overrule a default. Run the `revised` pipeline then.
         """
         began, rng = perf_counter(), np.random.default_rng(self.settings.seed)
@@ -120,9 +125,11 @@ class Pipeline:
             finding.text for finding in calibration.findings if claims.bears(finding)
         ] + found
         notes = [*recording.notes, *calibration.notes, *notes_on(review.made)]
+        used = self.surrogate if self.imager.surrogate else None
         summary = {
-            "source": source,
+            **about,
             "model": self._model_name(),
+            "surrogate_fingerprint": used.recipe.fingerprint if used else None,
             "warnings": [*dict.fromkeys(doubts)],
             "notes": [*notes, *self._notes(recording, samples)],
             "frames": count,

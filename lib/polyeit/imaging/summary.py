@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from polyeit.imaging.origins import commit
 from polyeit.imaging.schema import result_version, settings_record
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.variables import Values
@@ -19,6 +20,7 @@ def provenance(settings: Settings, stated: list[str]) -> dict[str, Any]:
     return {
         "format_version": result_version(settings.setup),
         "polyeit": version("polyeit"),
+        "commit": commit(),
         **settings_record(settings.model_dump(mode="json"), stated),
     }
 

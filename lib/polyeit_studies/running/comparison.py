@@ -8,6 +8,7 @@ RELATIVE, ROUNDING, EVALUATIONS = 0.03, 1e-6, 3
 """The tolerances: a share of the earlier number, an amount, and a count of a fit's evaluations."""
 
 _OF_THE_RUN = {"settings", "stated", "timings", "status", "warnings", "shown", "versions", "seed"}
+_OF_THE_RUN |= {"commit", "inputs", "overrides", "surrogate_fingerprint", "readings_digest"}
 # Times, what a run could reuse, and the draws of chains, which amplify the last bit of any number.
 _UNREPEATABLE = re.compile(r"seconds|\((s|ms)\)|computed_chunks|pays|sampling|remarks|claims")
 

@@ -20,7 +20,7 @@ def stages(notebooks: Path = NOTEBOOKS) -> dict[str, Path]:
 def stage_files(
     folder: Path, names: Collection[str], summary: dict[str, Any] | None = None
 ) -> list[Path]:
-    """The reports, pictures and cases that polyeit wrote, less any that `summary` lists.
+    """The reports, pictures, tables and cases that polyeit wrote, less any that `summary` lists.
 
     names: the stages that may have a folder of cases.
     """
@@ -30,10 +30,19 @@ def stage_files(
         for name in owned(folder)
         if (report := _REPORT.fullmatch(name)) and report[1] not in summary["timings"]
     ]
-    shown = {f"{name}.png" for of in summary["shown"].values() for name in of.get("pictures", ())}
-    figures = [folder / "figures" / name for name in owned(folder / "figures") if name not in shown]
+    shown = {path for of in summary["shown"].values() for path in _shown_files(folder, of)}
+    written = (
+        folder / kind / name for kind in ("figures", "tables") for name in owned(folder / kind)
+    )
+    figures = [path for path in written if path not in shown]
     unlisted = [path for path in folder.glob("*") if path.name in {*names} - {*summary}]
     return [*reports, *figures, *(path for cases in sorted(unlisted) for path in _cases(cases))]
+
+
+def _shown_files(folder: Path, shown: dict[str, Any]) -> Iterator[Path]:
+    for name in shown.get("pictures", ()):
+        yield from (folder / f"figures/{name}.{kind}" for kind in ("png", "pdf"))
+    yield from (folder / f"tables/{name}.csv" for name in shown.get("tables", ()))
 
 
 def _cases(folder: Path) -> Iterator[Path]:

@@ -3,6 +3,8 @@
 import logging
 import os
 import sys
+from collections.abc import Sequence
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -30,11 +32,15 @@ def with_parameters(notebook: NotebookNode, parameters: dict[str, Any]) -> Noteb
     return papermill.execute_notebook(notebook, None, parameters, prepare_only=True)
 
 
-def execute(notebook: NotebookNode, variables: dict[str, str]) -> None:
-    """Fill in the outputs as far as it runs. Raises RuntimeError if the kernel dies."""
+def execute(notebook: NotebookNode, variables: dict[str, str], beside: Sequence[Path] = ()) -> None:
+    """Fill in the outputs as far as it runs. Raises RuntimeError if the kernel dies.
+
+    beside: the folders of the user's own parts.
+    """
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # it reports the kernel after Ctrl-C
     # As in JupyterLab, a notebook can import what lies beside it.
-    path = os.pathsep.join(filter(None, [str(NOTEBOOKS), os.environ.get("PYTHONPATH")]))
+    folders = [str(NOTEBOOKS), os.environ.get("PYTHONPATH"), *map(str, beside)]
+    path = os.pathsep.join(filter(None, folders))
     with TemporaryDirectory(prefix="polyeit-") as scratch:
 
         class Manager(AsyncKernelManager):

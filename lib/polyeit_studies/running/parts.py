@@ -5,12 +5,15 @@ all of those.
 """
 
 import re
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import jupytext
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from yaml import YAMLError
 
+from polyeit.numerics.common import InputError
 from polyeit_studies.running.plan import Plan
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
@@ -18,14 +21,47 @@ _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 _OWN_PARAMETERS = """study_parameters = params, out, overrides
 {}
 params, out, overrides = study_parameters"""
+_PART = re.compile(r"\d\d[a-z]_")
 
 
-def parts_of(stage: Path) -> list[Path]:
-    return [stage, *sorted(stage.parent.glob(f"{stage.name[:2]}[a-z]_*.py"))]
+def parts_of(stage: Path, own: Sequence[Path] = ()) -> list[Path]:
+    """own: the user's parts, of any stage. One replaces a bundled part of the same name."""
+    parts = {path.name: path for path in (*stage.parent.glob("*.py"), *own)}
+    names = (name for name in parts if _PART.match(name) and name[:2] == stage.name[:2])
+    return [stage, *(parts[name] for name in sorted(names))]
+
+
+def own_parts(settings_file: Path, stages: Collection[Path]) -> list[Path]:
+    """The user's parts, which lie beside the settings file."""
+    folder, numbers = settings_file.parent, [stage.name[:2] for stage in stages]
+    if folder.resolve() in (stage.parent.resolve() for stage in stages):
+        return []
+    parts = []
+    for path in sorted(folder.glob("[0-9][0-9]*_*.py")):
+        is_notebook = re.search(rb"(?m)^(\xef\xbb\xbf)?#\s*%%", path.read_bytes())
+        if is_notebook and _PART.match(path.name) and path.name[:2] in numbers:
+            parts.append(_legible(path))
+        elif is_notebook or _PART.match(path.name):
+            print(
+                f"{path.name} is not run. A part has `# %%` cells, and its name starts with the "
+                "number of a stage and a small letter, as 05x_mine.py does."
+            )
+    return parts
+
+
+def _legible(path: Path) -> Path:
+    """Refuse a faulty part now, and not after the stages before it have run."""
+    try:
+        read_part(path)
+    except UnicodeError:
+        raise InputError(f"{path} is not in UTF-8; save it in that encoding") from None
+    except YAMLError as error:
+        raise InputError(f"the header of {path} is not YAML; correct it: {error}") from None
+    return path
 
 
 def read_part(path: Path) -> NotebookNode:
-    return jupytext.read(path, fmt="py:percent")
+    return jupytext.reads(path.read_text(encoding="utf-8-sig"), fmt="py:percent")
 
 
 def needs_of(part: NotebookNode) -> list[str]:
@@ -33,15 +69,17 @@ def needs_of(part: NotebookNode) -> list[str]:
 
 
 def title_of(part: Path) -> str:
-    heading = re.search(r"^# # (.+)", part.read_text(encoding="utf-8"), re.MULTILINE)
+    heading = re.search(r"^# # (.+)", part.read_text(encoding="utf-8-sig"), re.MULTILINE)
     return heading[1] if heading else part.stem
 
 
-def joined(stage: Path, plan: Plan) -> tuple[NotebookNode | None, dict[str, str]]:
+def joined(
+    stage: Path, plan: Plan, own: Sequence[Path] = ()
+) -> tuple[NotebookNode | None, dict[str, str]]:
     """One notebook of the parts that suit the study, if any do, and notes on what it lacks."""
     notes: dict[str, str] = {}
     cells, has_parameters = [], False
-    for path in parts_of(stage):
+    for path in parts_of(stage, own):
         part = read_part(path)
         lacking = {need: note for need in needs_of(part) if (note := plan.lacks(need)) is not None}
         if lacking:

@@ -12,7 +12,7 @@ from polyeit.imaging.offline.store import Store
 from polyeit.imaging.owned_files import refuse_foreign
 from polyeit.imaging.settings.bundled import NOTEBOOKS
 from polyeit.imaging.settings.keys import Settings
-from polyeit.imaging.settings.loader import Overrides, load_settings
+from polyeit.imaging.settings.loader import Overrides, load_settings, settings_files
 from polyeit.numerics.common import InputError
 from polyeit_studies.datasets import SETS, how_to_get, missing
 from polyeit_studies.running.summary import SUMMARY
@@ -69,6 +69,16 @@ class Plan:
     def job(self) -> Job:
         """What the offline stage builds."""
         return Job(on_every_core(self.settings))
+
+    @cached_property
+    def files(self) -> dict[str, list[Path]]:
+        """The settings file as "params", and the files that each setting names."""
+        files, tank = settings_files(self.params, self.overrides), self.settings.tank
+        if tank.data:
+            files["tank.data"] = tank.cases
+        if tank.reference:
+            files["tank.reference"] = [Path(tank.reference).expanduser()]
+        return files
 
     def store(self, name: str) -> str:
         """The path or URL of "collocation.zarr" or "surrogate.zarr"."""

@@ -2,6 +2,7 @@
 
 import time
 from copy import deepcopy
+from operator import itemgetter
 from pathlib import Path
 
 import nbformat
@@ -11,8 +12,9 @@ from polyeit.imaging.settings.bundled import NOTEBOOKS
 from polyeit.imaging.settings.loader import Overrides
 from polyeit.numerics.common import InputError
 from polyeit_studies.running.contents import stage_files, stages
+from polyeit_studies.running.inputs import inputs_record, records
 from polyeit_studies.running.kernel import execute, with_parameters
-from polyeit_studies.running.parts import joined
+from polyeit_studies.running.parts import joined, own_parts, parts_of
 from polyeit_studies.running.plan import STAGE_VARIABLE, Plan
 from polyeit_studies.running.sharing import shared, shared_parameters
 from polyeit_studies.running.stage_pages import index_page, notebook_page
@@ -29,24 +31,32 @@ def run_study(
     overrides: Overrides = (),
     until: str | None = None,
     notebooks: Path = NOTEBOOKS,
+    parts: list[Path] | None = None,
 ) -> Path:
-    """Run the stages up to and including `until`, and return the path of the index."""
+    """Run the stages up to and including `until`, and return the path of the index.
+
+    parts: the user's own, if they are not all those beside the settings file.
+    """
     every = stages(notebooks)
     chosen = _up_to(until, every)
     study = Plan.checked(params, out, overrides)
     folder = study.folder
+    if parts is None:
+        parts = own_parts(study.files["params"][0], every.values())
     reports = (f"{every[stage].stem}.{kind}" for stage in chosen for kind in ("ipynb", "html"))
     refuse_foreign(folder, INDEX, *reports)
 
     with locked(folder):
-        start_summary(folder, study.settings, every, chosen)
+        start_summary(folder, study.settings, every, chosen, inputs_record(study))
         _clear_outdated(every, folder)
         for number, stage in enumerate(chosen, start=1):
             print(f"[{number}/{len(chosen)}] {stage}", flush=True)
-            notebook, notes = joined(every[stage], study)
+            own = [part for part in parts_of(every[stage], parts) if part in parts]
+            notebook, notes = joined(every[stage], study, own)
+            _record_parts(every[stage], own, folder)
             _begin(stage, every, folder, "unfinished" if notebook else "left out", notes)
             if notebook:
-                _run_stage(notebook, stage, every, study)
+                _run_stage(notebook, stage, every, study, own)
             else:
                 print("Left out.", *notes.values() or ["These settings do not call for it."])
             _clear_outdated(every, folder)
@@ -75,6 +85,15 @@ def _begin(
     write_owned(folder / INDEX, index_page(every, summary))
 
 
+def _record_parts(stage: Path, own: list[Path], folder: Path) -> None:
+    """Replace this stage's among the summary's inputs."""
+    with updated_summary(folder) as summary:
+        earlier = summary["inputs"].pop("parts", [])
+        others = [part for part in earlier if Path(part["path"]).name[:2] != stage.name[:2]]
+        if parts := others + records(own, folder):
+            summary["inputs"]["parts"] = sorted(parts, key=itemgetter("path"))
+
+
 def _clear_outdated(every: dict[str, Path], folder: Path) -> None:
     """Delete what polyeit wrote that the summary no longer lists."""
     summary = read_summary(folder)
@@ -84,12 +103,16 @@ def _clear_outdated(every: dict[str, Path], folder: Path) -> None:
 
 
 def _run_stage(
-    notebook: nbformat.NotebookNode, stage: str, every: dict[str, Path], study: Plan
+    notebook: nbformat.NotebookNode,
+    stage: str,
+    every: dict[str, Path],
+    study: Plan,
+    own: list[Path],
 ) -> None:
     start, folder = time.perf_counter(), study.folder
     given = {"params": str(study.params), "out": str(folder), "overrides": study.overrides}
     executed = with_parameters(deepcopy(notebook), given)
-    fault = _execute(executed, stage)
+    fault = _execute(executed, stage, own)
     notebook = _for_sharing(executed, with_parameters(notebook, shared_parameters(study)), study)
 
     status = "failed" if fault else "done"
@@ -127,10 +150,10 @@ def _for_sharing(
     return executed
 
 
-def _execute(notebook: nbformat.NotebookNode, stage: str) -> BaseException | None:
+def _execute(notebook: nbformat.NotebookNode, stage: str, own: list[Path]) -> BaseException | None:
     """Fill in the notebook's outputs as far as it runs, and return what stopped it."""
     try:
-        execute(notebook, {STAGE_VARIABLE: stage})
+        execute(notebook, {STAGE_VARIABLE: stage}, [part.parent.resolve() for part in own[:1]])
     except KeyboardInterrupt as interrupt:
         return interrupt
     except RuntimeError as error:

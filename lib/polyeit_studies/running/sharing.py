@@ -1,5 +1,6 @@
 """Keeping this machine's paths and addresses out of a study's reports, which are shared."""
 
+import json
 import os
 import re
 import sys
@@ -8,7 +9,9 @@ from tempfile import gettempdir
 from typing import Any
 
 from polyeit.imaging.settings.bundled import NOTEBOOKS
+from polyeit.imaging.settings.loader import given_settings
 from polyeit_studies.datasets import data_folder
+from polyeit_studies.running.inputs import inputs_record, is_bundled
 from polyeit_studies.running.plan import Plan
 
 # A path starts a word, or follows a traceback's colour code, which ends in "m".
@@ -18,26 +21,37 @@ _DASK_ADDRESS = r"\b(?:tcp|tls|ucx|wss?)://[\w.:\[\]-]*\w"
 
 def shared_parameters(study: Plan) -> dict[str, Any]:
     """The study's parameters as seen from its own folder, without the cluster's settings."""
-    relative = _inputs(study)
-    overrides = [text for text in study.overrides if not re.match(r"(?i)\s*cluster\b", text)]
-    return {
-        "params": relative.get(str(study.params), str(study.params)),
-        "out": ".",
-        "overrides": [_replaced(text, relative) for text in overrides],
-    }
+    made_from = inputs_record(study)
+    overrides = []
+    for text in study.overrides:
+        given = given_settings(None, text)
+        if not any(key in study.files or key.startswith("cluster.") for key in given):
+            overrides.append(text)
+            continue
+        for key in (key for key in given if key in made_from["overrides"]):
+            value = made_from["overrides"][key]
+            overrides.append(
+                _override(key, value[0] if key in study.files and key != "tank.data" else value)
+            )
+    return {"params": made_from["inputs"]["params"][0]["path"], "out": ".", "overrides": overrides}
+
+
+def _override(key: str, value: Any) -> str:
+    is_plain = isinstance(value, str) and re.fullmatch(r"[\w./-]*[./][\w ./-]*\w", value)
+    return f"{key}={value if is_plain else json.dumps(value, ensure_ascii=False)}"
 
 
 def shared(study: Plan, value: Any) -> Any:
     """A text, or a notebook's output, with paths relative to the study and no address."""
     libraries = (*sys.path, str(NOTEBOOKS), str(NOTEBOOKS.parent / "lib"), gettempdir())
     names = {path: "…" for path in libraries if Path(path).is_absolute()}
+    names |= _inputs(study)
     names[str(data_folder().absolute())] = "$POLYEIT_DATA"
     if store := study.settings.cluster.store:
         place = store.removeprefix("file://").rstrip("/")
         names[place if "://" in place else str(Path(place).absolute())] = "cluster.store"
     if address := study.settings.cluster.address:
         names[address] = "cluster.address"
-    names |= {given: path for given, path in _inputs(study).items() if Path(given).is_absolute()}
     names[str(study.folder)] = "."
     names.pop("/", None)
     return _throughout(value, names)
@@ -60,12 +74,11 @@ def _replaced(text: str, names: dict[str, str]) -> str:
 
 
 def _inputs(study: Plan) -> dict[str, str]:
-    """Each file that the parameters name, as it was given and as seen from the study's folder."""
-    words = []
-    for override in study.overrides:
-        value = override.partition("=")[2].strip(" '\"")
-        # A value may be one file, a variable in a file, or a section that names files.
-        words += [value, value.rpartition(":")[0], *re.findall(r"[^\s'\"{},:]+", value)]
-    given = [str(study.params), *(word for word in words if "." in word or "/" in word)]
-    files = filter(os.path.isfile, given)
-    return {file: os.path.relpath(Path(file).resolve(), study.folder) for file in files}
+    """The absolute paths of the inputs' folders, each as it is seen from the study's folder."""
+    folders = {path.parent for paths in study.files.values() for path in paths}
+    return {
+        str(spelling): os.path.relpath(folder.resolve(), study.folder)
+        for folder in folders
+        if not is_bundled(folder)
+        for spelling in (folder.absolute(), folder.resolve())
+    }

@@ -4,10 +4,12 @@ import json
 import platform
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from polyeit.imaging.origins import checksum, commit
 from polyeit.imaging.owned_files import (
     CHANGED,
     OTHER_SETTINGS,
@@ -22,6 +24,7 @@ from polyeit.numerics.common import jsonable
 from polyeit_studies.running.contents import stage_files, stages
 
 SUMMARY, INDEX = "summary.json", "index.html"
+_DIGESTS = ("mesh_digest", "readings_digest")
 _PACKAGES = ("polyeit", "numpy", "scipy", "scikit-fem", "xarray", "zarr", "distributed")
 
 
@@ -30,21 +33,25 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def has_settings(folder: Path, settings: Settings) -> bool:
-    """Whether the folder's summary is that of a study with these settings."""
+    """Whether the folder's summary is that of a study with these settings, mesh and readings."""
     earlier, record = _study_summary(folder), _record(settings)
     with suppress(AttributeError, TypeError):  # it may have been edited by hand
-        same_mesh = earlier.get("mesh_digest") in (None, record.get("mesh_digest"))
-        return bool(earlier) and same_mesh and same_settings(earlier, record)
+        same_files = all(earlier.get(key) in (None, record.get(key)) for key in _DIGESTS)
+        return bool(earlier) and same_files and same_settings(earlier, record)
     return False
 
 
 def start_summary(
-    folder: Path, settings: Settings, every: Collection[str] = (), chosen: Collection[str] = ()
+    folder: Path,
+    settings: Settings,
+    every: Collection[str] = (),
+    chosen: Collection[str] = (),
+    made_from: dict[str, Any] | None = None,
 ) -> None:
     """Keep what was recorded with the same settings, and set any other work aside.
 
     every: all the stages, if they are not the bundled ones. chosen: those about to run, whose
-    edited files are set aside now, so that they stay together.
+    edited files are set aside now, so that they stay together. made_from: an `inputs_record`.
     """
     earlier = _study_summary(folder)
     summary: dict[str, Any] = {"timings": {}, "status": {}, "warnings": [], "shown": {}}
@@ -63,6 +70,10 @@ def start_summary(
         set_aside(folder, files, OTHER_SETTINGS)
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     head = {"format_version": STUDY_FORMAT, **_record(settings), "seed": settings.seed}
+    head |= {"commit": commit(), **(made_from or {})}
+    # A stage that does not run again stays as its earlier parts made it.
+    if made_from and (parts := summary.get("inputs", {}).get("parts")):
+        head["inputs"] = head["inputs"] | {"parts": parts}
     _write(folder, head | summary | head | {"versions": versions})
 
 
@@ -85,9 +96,12 @@ def _study_summary(folder: Path) -> dict[str, Any]:
 
 
 def _record(settings: Settings) -> dict[str, Any]:
-    # The settings give only the name of a mesh's file, whose contents may have changed.
-    mesh = {"mesh_digest": settings.mesh.digest} if settings.mesh else {}
-    return settings_record(settings.model_dump(mode="json"), settings.stated) | mesh
+    # The settings give only the names of these files, whose contents may have changed.
+    digests = {"mesh_digest": settings.mesh.digest} if settings.mesh else {}
+    if files := settings.tank.files:
+        listed = str([(file.name, checksum(file)) for file in files])
+        digests["readings_digest"] = sha256(listed.encode()).hexdigest()[:16]
+    return settings_record(settings.model_dump(mode="json"), settings.stated) | digests
 
 
 @contextmanager

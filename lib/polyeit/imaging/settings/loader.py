@@ -19,6 +19,7 @@ from polyeit.imaging.settings.study import beside
 from polyeit.numerics.common import InputError
 
 LARGEST_FILE = 1_000_000
+_BODY_FILES = ("boundary.outline", "boundary.mesh", "electrodes.centres")
 
 Overrides = Sequence[str] | Mapping[str, Any]
 """Either `KEY=VALUE` with the value in YAML, or Python values by their dotted keys."""
@@ -29,15 +30,7 @@ def load_settings(
 ) -> Settings:
     """The defaults, under `base`, under the file or bundled study `params`, under `overrides`."""
     given = dict(_flatten(_as_text(base or {}), "the stored settings"))
-    if params is not None:
-        path = _locate(params)
-        given |= {"name": path.stem} | _read(path)
-    if isinstance(overrides, Mapping):
-        given |= _flatten(_as_text(overrides), "the overrides")
-    else:
-        for override in [overrides] if isinstance(overrides, str) else overrides:
-            given |= _flatten(_parse_override(override), "--set")
-
+    given |= given_settings(params, overrides)
     tree: dict[str, Any] = {}
     for key, value in given.items():
         section, _, name = key.rpartition(".")
@@ -50,6 +43,28 @@ def load_settings(
     if settings.electrode_count_given:
         _ = settings.setup
     return settings
+
+
+def given_settings(params: str | Path | None, overrides: Overrides) -> dict[str, Any]:
+    """What the file and the overrides say, by dotted key and not yet validated."""
+    given: dict[str, Any] = {}
+    if params is not None:
+        path = _locate(params)
+        given |= {"name": path.stem} | _read(path)
+    if isinstance(overrides, Mapping):
+        given |= _flatten(_as_text(overrides), "the overrides")
+    else:
+        for override in [overrides] if isinstance(overrides, str) else overrides:
+            given |= _flatten(_parse_override(override), "--set")
+    return given
+
+
+def settings_files(params: str | Path | None, overrides: Overrides) -> dict[str, list[Path]]:
+    """The settings file as "params", and by their keys any files that describe the body."""
+    given = given_settings(params, overrides)
+    named = (key for key in _BODY_FILES if isinstance(given.get(key), str | Path))
+    files = {} if params is None else {"params": [_locate(params)]}
+    return files | {key: [Path(given[key]).expanduser()] for key in named}
 
 
 def fields(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
@@ -95,7 +110,7 @@ def _read(path: Path) -> dict[str, Any]:
         if key in found:
             raise InputError(f"{path}: {key} is set twice; keep one")
         found[key] = value
-    for key in ("boundary.outline", "boundary.mesh", "electrodes.centres"):
+    for key in _BODY_FILES:
         if (
             isinstance(file := found.get(key), str)
             and split_selector(path.parent / file)[0].exists()
