@@ -84,9 +84,9 @@ class Study(Plan):
             raise InputError(
                 f"{store} was made with other settings ({wanted.differences(found)}). {remedy}"
             )
-        if content == "surrogate" and has_settings(self.folder, self.settings):
+        if has_settings(self.folder, self.settings):
             with updated_summary(self.folder) as summary:
-                summary["surrogate_fingerprint"] = fingerprint
+                summary["surrogate_fingerprint"] = fingerprint  # its solves have the same
         return str(store)
 
     def keep(self, folder: str, results: Mapping[Any, "xr.Dataset"]) -> None:

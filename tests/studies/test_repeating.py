@@ -26,7 +26,7 @@ params, out, overrides = "quick", "", []
 from polyeit_studies.study import open_study, table
 study = open_study(params, out, overrides)
 """
-STAGE = """total = sum(float(file.read_text()) for file in study.settings.tank.files if file.exists())
+STAGE = """total = sum(float(file.read_text()) for file in study.settings.tank.files)
 study.record("first", total=total, seed=study.settings.seed)
 table({"case": file, "total": total} for file in map(str, study.settings.tank.files))
 """
@@ -50,7 +50,8 @@ def made(tmp_path_factory):
         "lab/01x_mine.py": "\ufeff" + HEAD + PART,
         "lab/01y_script.py": "1 / 0",
         "lab/factors.py": "TWO = 2",
-        "lab/rig.yaml": "conductivity: {rings: 1}\ntank: {data: my runs, reference: empty.txt}",
+        "lab/rig.yaml": "conductivity: {rings: 1}\nelectrodes: {count: 8}\n"
+        "tank: {data: my runs, reference: empty.txt}",
         "lab/my runs/a.txt": "1",
         "lab/my runs/b.txt": "2",
         "lab/empty.txt": "4",
