@@ -180,19 +180,19 @@ def test_only_a_dense_mesh_becomes_pixels(points, pixels):
 
 def test_a_result_records_its_inputs(tmp_path):
     (params := tmp_path / "rig.yaml").write_text("conductivity: {rings: 1}\nelectrodes: {count: 8}")
-    readings = polyeit.simulate(params=params)
+    readings = polyeit.simulate(0.3, params=params)
     arrays = {name: getattr(readings, name) for name in ("currents", "measures", "voltages")}
-    np.savez(file := tmp_path / "tank.npz", **arrays)
+    np.save(file := tmp_path / "tank.npy", readings.voltages)
     polyeit.reconstruct(file, params=params, reference=readings, out=tmp_path / "out")
     summary = read_summary(tmp_path / "out")
     digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays.values())).hexdigest()
     assert summary["inputs"] == {
-        "data": [{"path": "tank.npz", "sha256": sha256(file)}],
+        "data": [{"path": "tank.npy", "sha256": sha256(file)}],
         "params": [{"path": "rig.yaml", "sha256": sha256(params)}],
         "reference": [{"path": None, "sha256": digest}],
     }
     assert (summary["commit"], summary["surrogate_fingerprint"]) == (commit(), None)
-    listing = f"{sha256(params)}  rig.yaml\n{sha256(file)}  tank.npz\n"
+    listing = f"{sha256(params)}  rig.yaml\n{sha256(file)}  tank.npy\n"
     assert checksum(tmp_path) == hashlib.sha256(listing.encode()).hexdigest()
 
 
