@@ -19,8 +19,8 @@
 # The five numbered notebooks follow the method in order. This one builds the map from $y$ to the
 # readings. The second solves it at chosen points, and the third turns those solves into a
 # polynomial. The last two fit that polynomial to readings. Each works a small case by hand, checks
-# it against the library, and then calls the library at the study's own size. The cells that a
-# report shows form a script, which runs as it is.
+# it against the library, and then calls the library at the study's own size. The cells with the tag
+# `shown` form a script, which runs as it is. The others draw and record.
 
 # %% tags=["parameters"]
 params = "quick"  # a settings file, or the name of a bundled one
@@ -40,8 +40,9 @@ study = open_study(params, out, overrides)
 # %% [markdown]
 # ## A body by hand
 #
-# A `polyeit.Model` is that map. Its vector $y$ has four groups of coordinates, and $y = 0$ is an
-# even disk with evenly spaced electrodes. Here is a small one, with a random $y$.
+# A `polyeit.Model` is that map. Its vector $y$ has four groups of coordinates, and $y = 0$ is a
+# disk of uniform conductivity with evenly spaced electrodes. Here is a small one, with a random
+# $y$.
 
 # %% tags=["shown"]
 import numpy as np
@@ -91,9 +92,10 @@ study.show(
 # $$\sigma_i = \sqrt{\sigma_- \sigma_+}\, \left(\frac{\sigma_+}{\sigma_-}\right)^{y_i}, \qquad
 # z_m = \sqrt{z_- z_+}\, \left(\frac{z_+}{z_-}\right)^{y_m}.$$
 #
-# Electrode $m$ starts at the angle $\theta_m + 2 \alpha y_m$, within $\alpha$ of its nominal one,
-# and follows the outline for a fixed length. Turning the whole body changes no reading, so the
-# first electrode is pinned. As in the paper it keeps a coordinate, which has no effect.
+# Electrode $m$ starts at the angle $\theta_m + 2 \alpha y_m$, within $\alpha = 0.1$ radians of its
+# nominal one, and follows the outline for a fixed length. Turning the whole body changes no
+# reading, so the first electrode is pinned. As in the paper it keeps a coordinate, which has no
+# effect.
 
 # %% tags=["shown"]
 sigma = np.sqrt(0.1 * 1) * (1 / 0.1) ** y[small.groups["conductivity"]]  # 0.1 to 1 mS/cm
@@ -113,7 +115,8 @@ assert np.allclose(sigma, body.conductivity) and np.allclose(z, body.contact_imp
 # That is linear in the currents, so $U = R I$. The symmetric *resistance matrix* $R(y)$ holds all
 # that can be measured, which for 16 electrodes is only 120 numbers. The paper drives 1 mA from the
 # first electrode to each of the others, and reads every potential. `predict` solves that by finite
-# elements. We write its result as $V(y)$.
+# elements on a quick mesh, and corrects the result so that at $y = 0$ it is that of a much finer
+# one. We write the readings as $V(y)$. From here on, $u$ is free for another use.
 
 # %% tags=["shown"]
 currents = np.vstack([np.ones(15), -np.eye(15)])  # (electrodes, patterns), in mA
@@ -160,7 +163,8 @@ say(
 # %% [markdown]
 # ## At full size
 #
-# The study's own model comes from its settings. A solid repeats the cells in each of its layers.
+# The study's own model comes from its settings. `params` names a file of them, and `overrides`
+# changes single ones, as `["conductivity.rings=3"]` does.
 
 # %% tags=["shown"]
 model = polyeit.Model(params, overrides)

@@ -46,7 +46,7 @@ import numpy as np
 import polyeit
 
 small = polyeit.Model(overrides={"conductivity.rings": 4, "boundary.splines": 8})
-patterns = polyeit.simulate(0.3)  # only its current and measuring patterns are used
+patterns = polyeit.simulate(0.3)  # readings of a disk of 0.3 mS/cm; only their patterns are used
 
 d = 3
 directions = np.zeros((small.size, d))  # y = directions @ u
@@ -106,9 +106,11 @@ assert np.allclose(polyeit.Model(surrogate=surrogate).predict(u @ directions.T, 
 # ## At full size
 #
 # `solve_nodes` is the first half of `collocate`. Given no order, it solves the nodes of the
-# surrogate that the settings name. Here Dask's workers write their chunks straight into a Zarr
-# store, each with a checksum. A run that is stopped resumes from the chunks that it finished, and a
-# later one reuses them all.
+# surrogate that the settings name. Dask spreads the solves over the machine's cores. They go into a
+# Zarr store, which is a folder of arrays cut into chunks, each with a checksum. The paper's two
+# million nodes take only seconds, because a node that changes one or two cells is an exact low-rank
+# update of the solve at $y = 0$. The part `02a_sparse_grid` shows how. A run that is stopped
+# resumes from the chunks that it finished, and a later one reuses them all.
 
 # %%
 start = time.perf_counter()

@@ -49,7 +49,7 @@ import numpy as np
 import polyeit
 
 small = polyeit.Model(overrides={"conductivity.rings": 4, "boundary.splines": 8})
-patterns = polyeit.simulate(0.3)  # only its current and measuring patterns are used
+patterns = polyeit.simulate(0.3)  # readings of a disk of 0.3 mS/cm; only their patterns are used
 
 d = 3
 directions = np.zeros((small.size, d))  # y = directions @ u
@@ -136,6 +136,27 @@ table({"Series": name, "Error at fresh points": f"{error:.2%}"} for name, error 
 say(f"The series by hand has {share:.1%} of the variance of the library's.")
 
 # %% [markdown]
+# A fit needs the series' derivative too. With these two methods, the series can stand wherever the
+# next notebook uses a `Model`, with $u$ in place of $y$.
+
+
+# %% tags=["shown"]
+class Series:
+    def __init__(self, c):
+        self.c = c
+
+    def predict(self, u, patterns=None):
+        return basis(u[None])[0] @ self.c
+
+    def jacobian(self, u, patterns=None):
+        # The series is linear in each coordinate alone, so a difference of any length is exact.
+        return ((basis(u + np.eye(len(u))) - basis(u[None])) @ self.c).T
+
+
+slope = small.jacobian(np.zeros(small.size), patterns) @ directions
+assert np.linalg.norm(Series(c).jacobian(np.zeros(d)) - slope) < 0.1 * np.linalg.norm(slope)
+
+# %% [markdown]
 # ## At full size
 #
 # `project` is the second half of `collocate`. It reads the last notebook's store once, and writes
@@ -161,8 +182,8 @@ say(f"The *{kind}* surrogate, from {surrogate.nodes:,} nodes, was ready in {seco
 # The setting `surrogate.kind` chooses between two. The *paper* kind is the series above, with every
 # coordinate as a direction. It is fitted over a cube in which a typical conductivity is a random
 # checkerboard, so it is biased at $y = 0$ and on smooth bodies. The *centred* kind, which is
-# polyeit's default, is a quadratic for the matrix logarithm of $R$, along the smooth modes alone.
-# It is exact at $y = 0$, and `docs/surrogates.md` derives it.
+# polyeit's default, is a quadratic for the matrix logarithm of $R$, along the few directions in
+# which a smooth body can vary. It is exact at $y = 0$, and `docs/surrogates.md` derives it.
 #
 # We compare the surrogate with finite elements on the same mesh, at points that are not nodes. The
 # prior, which the next notebook defines, supplies smooth bodies. Halved draws stand for mild ones.
@@ -185,10 +206,15 @@ if (error := (medians.get("This study's prior") or medians["The paper's prior"])
     )
 
 # %% [markdown]
+# The paper's series errs by far more than the noise of 0.1%. A fit on it still finds objects, as
+# the next notebook shows, but its error bars know only of the noise. The error falls quickly as the
+# cube shrinks, so check it against the noise before you trust a series of your own.
+#
 # ## Exercises
 #
 # 1. Add the squares $\sqrt{5}\, (6 u_i^2 - \frac12)$ to `basis`. How much of the gap to the
 #    library's error do they close?
-# 2. Take ten directions, and print the weight of the centre. What would it be for 1,008, and what
-#    does that do to the rounding errors of the sum? Then work out each direction's share of the
-#    variance from `c`. Those are its Sobol indices, and `library.sobol()` has them too.
+# 2. Print the weight of the centre for 3, 12 and 20 directions. What would it be for 1,008, and
+#    what does that do to the rounding errors of the sum? Then work out from `c` what share of the
+#    variance comes from the terms in each direction alone. That is its first *Sobol index*.
+#    `library.sobol()` gives the same for $R$ itself, which weighs all current patterns alike.

@@ -48,8 +48,9 @@ study = open_study(params, out, overrides)
 # $$\Gamma_{ij} = \kappa^2 \exp\left(-\frac{|x_i - x_j|^2}{2 \beta^2}\right)
 # + 10^{-4}\, \delta_{ij}.$$
 #
-# A factor $L$ with $L L^\top = \Gamma$ turns a standard normal $x$ into a draw $y = L x$. The
-# prior's cost is then just $\|x\|^2$, so we fit $x$ and never invert $\Gamma$.
+# A Cholesky factor $L$, which is no kin of the Legendre polynomial, with $L L^\top = \Gamma$ turns
+# a standard normal $x$ into a draw $y = L x$. The prior's cost is then just $\|x\|^2$, so we fit
+# $x$ and never invert $\Gamma$.
 
 # %% tags=["shown"]
 import numpy as np
@@ -135,8 +136,9 @@ apart = np.linalg.norm(image.parameters - estimates[-1]) / np.linalg.norm(estima
 assert apart < 0.1
 
 # %% [markdown]
-# Our `gauss_newton` takes any `Model`. Give it `polyeit.Model(surrogate=...)`, or the series `c` of
-# the last notebook with its derivative, and it is the paper's whole method.
+# Our `gauss_newton` takes any `Model`. Give it `polyeit.Model(surrogate=...)`, and it is the
+# paper's whole method. For the last notebook's `Series(c)`, the unknowns are $u$, and `L =
+# np.eye(d) / np.sqrt(12)` gives them the variance of the cube.
 #
 # ## How much to regularise
 #
@@ -179,9 +181,10 @@ study.show(
 # If the settings give an outline, the two bodies below lie near it, and otherwise they have the
 # paper's circumferences. The splines cannot represent the outline of either, and their electrodes
 # and contacts are uneven. The readings come from a finer mesh. One fit finds everything at once, on
-# the study's surrogate. Another holds the outline and electrodes at their nominal values, so it can
-# account for the wrong geometry only by painting false conductivity. A third solves finite elements
-# at every step, and needs no offline stage.
+# the study's surrogate. Another does the same on finite elements, and needs no offline stage. A
+# third, also on finite elements, holds the outline and electrodes at their nominal values, so it
+# can account for the wrong geometry only by painting false conductivity. The `paper` study has the
+# prior above. The others have polyeit's default, called *smooth*, whose scale the readings set.
 
 # %% tags=["shown"]
 import polyeit
@@ -191,11 +194,11 @@ from polyeit_studies.study import open_study
 study = open_study(params, out, overrides)
 readings = {name: polyeit.simulate(**body) for name, body in cases.smooth_bodies(study).items()}
 
-surrogate, own = study.surrogate(), cases.untaped(study)  # a tape would be of the real body
+surrogate, own = study.surrogate(), cases.untaped(study)  # less any measured circumference
 frozen = [*own, "prior.shape=0", "prior.electrodes=0"]
 methods = {
     "unknown": polyeit.Reconstructor(params=params, overrides=own, surrogate=surrogate),
-    "fixed": polyeit.Reconstructor(params=params, overrides=frozen, surrogate=surrogate),
+    "fixed": polyeit.Reconstructor(params=params, overrides=frozen),
     "unknown, no surrogate": polyeit.Reconstructor(params=params, overrides=own),
 }
 fits = {kind: {name: fit(readings[name]) for name in readings} for kind, fit in methods.items()}
@@ -272,4 +275,5 @@ study.record("simulated", details=[details(found[n], fixed[n], truths[n]) for n 
 #    $\lambda$ that saves the image?
 # 2. Write the paper's method for ten parameters. Take ten directions, build `c` as in the last
 #    notebook, and minimise the cost over $u$ with the series in place of `small`. Simulate readings
-#    with `small.predict` at a known $u$. Which of the ten do you recover, and why not the others?
+#    with `small.predict` at a known $u$. Which of the ten do you recover? Fit `small` itself to the
+#    same readings, and then shorten the directions fivefold, to see how much was the series' fault.

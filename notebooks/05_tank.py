@@ -57,7 +57,7 @@ noise = np.linalg.norm(A @ R - tank.voltages) / np.sqrt(len(A) - rank)
 # %% [markdown]
 # Multiplying $\sigma$ and $1/z$ by one factor divides every reading by it. So one number, fitted to
 # the even disk at $y = 0$, gives the water's conductivity roughly. The paper leaves that to its
-# fit, and needs ranges that suit the water. polyeit's own prior takes the factor out first.
+# fit, and needs ranges that suit the water. polyeit's default takes the factor out first.
 
 # %% tags=["shown"]
 model = polyeit.Model(overrides=told)
@@ -139,9 +139,12 @@ if tanks.credit and (detection := scores.kit4({"unknown": found, "fixed": fixed}
 # %% [markdown]
 # ## Exercises
 #
-# 1. Multiply all the readings of `tank`'s third current pattern by 1.03, as a faulty source would.
-#    What does the noise by hand become, and what does `reconstruct` make of it?
+# 1. Multiply all the readings of `tank`'s third current pattern, which are `tank.voltages[32:48]`,
+#    by 1.03, as a faulty source would. What does the noise by hand become, and what does
+#    `reconstruct` make of it?
 # 2. Image `tank` with the paper's prior, as in the last notebook. The rod is a hundred times less
-#    conductive than the water. What contrast do you find, and what does `prior.kind: sharp` find?
+#    conductive than the water. What contrast do you find? Simulate rods that are ten and a thousand
+#    times less conductive, and compare the three sets of readings with the noise. Why can no prior
+#    tell them apart?
 #
 # The lettered notebooks from `05a_ring.py` on image other public data, each with its own settings.

@@ -198,8 +198,8 @@ maps = {
 study.show(
     figures.gallery([maps], "Predicted, not measured", "log_std"),
     "design-layouts",
-    f"The predicted standard deviation of ln σ with {count} electrodes, evenly spaced and optimised "
-    "for the dashed region.",
+    f"The predicted standard deviation of ln σ with {count} electrodes, evenly spaced and "
+    "optimised for the dashed region.",
 )
 rows = [
     {
@@ -215,7 +215,7 @@ angles = (np.degrees(layouts["optimised"]) % 360).round(1).tolist()
 table(rows)
 say(
     f"In the region, the optimised layout lowers the predicted variance by **{gains[0]:.0%}**, and "
-    f"the images' mean squared error of ln σ by **{gains[1]:.0%}**. It is the better one for {better} "
+    f"the images' mean squared error of ln σ by **{gains[1]:.0%}**. It is better for {better} "
     f"of the {len(squares['even'])} bodies. To use it, set `electrodes.angles: {angles}`."
 )
 study.record(

@@ -21,6 +21,14 @@ out = ""  # the output folder; empty means results/<name>
 overrides = []  # settings to change, each written as for --set
 
 # %%
+from time import perf_counter
+
+from polyeit_studies.figures import comparisons as figures
+from polyeit_studies.figures.curves import curves_figure
+from polyeit_studies.study import open_study, say, table
+
+study = open_study(params, out, overrides)  # the paper's
+
 # %% [markdown]
 # ## Higher orders and adaptive grids
 #
@@ -31,14 +39,11 @@ overrides = []  # settings to change, each written as for --set
 # %% tags=["shown"]
 from contextlib import redirect_stdout
 from tempfile import TemporaryDirectory
-from time import perf_counter
 
 import numpy as np
 
 import polyeit
-from polyeit_studies.figures import comparisons as figures
-from polyeit_studies.figures.curves import curves_figure
-from polyeit_studies.study import open_study, say, table
+from polyeit_studies.study import open_study
 
 study = open_study(params, out, overrides)
 model = polyeit.Model(params, overrides)
@@ -114,8 +119,8 @@ study.show(
         "norm, over that of degree 0",
     ),
     "beyond-decay",
-    "The Legendre coefficients of R along four directions. A straight descent to the rounding "
-    "errors is the mark of an analytic function. From degree 16 on, the largest is "
+    "The Legendre coefficients of R along four directions. A straight descent is the mark of "
+    "an analytic function, and rounding errors end it near 1e-15. From degree 16 on, the largest is "
     f"{max(norm[16:].max() for norm in norms.values()):.0e}.",
 )
 decay = [
@@ -136,7 +141,8 @@ study.record("beyond", decay=decay)
 # noise. Draws from the prior give the mean and the covariance of
 # $\varepsilon = V(y) - V(y \text{ with the nominal geometry})$. The fit subtracts that mean, and
 # adds that covariance to $\lambda^2 I$. Here it meets the joint fit and the fixed disk on the two
-# simulated bodies, with the same prior, noise and finite elements.
+# simulated bodies, with the paper's prior and noise. All three run on a `Model`, which corrects the
+# mesh's error, so their errors are lower than those of the simulated stage.
 
 # %% tags=["shown"]
 from polyeit_studies import approximation_error, cases

@@ -50,7 +50,8 @@ photos = {name: folder_of("kit4") / f"fantom_{name}.jpg" for name in some}
 study.show(
     figure,
     "beyond-kit4",
-    "The paper's surrogate and prior on measured data, with the geometry unknown. Metal conducts "
+    "The paper's kind of surrogate and its prior on measured data, with 288 cells and this round "
+    "tank's own ranges. The fit is not told the geometry. Metal conducts "
     f"(red) and plastic insulates (blue). Data and photos: {literal(SETS['kit4'].credit)}",
     warnings=warnings_of({name: found[name] for name in some}),
 )

@@ -12,6 +12,7 @@ from polyeit.numerics.common import Array
 Summary = dict[str, Any]
 
 YES, NO, OURS = "reproduced", "not reproduced", "not claimed"
+ELSEWHERE = "supported on other data"
 NO_DATA, NOT_RUN = "cannot be tested, as the data are not public", "not run, for want of data"
 
 
@@ -64,9 +65,9 @@ def _offline(summary: Summary) -> Iterator[Claim]:
     )
     cells, bent = geometry["groups"]["conductivity"], geometry["bent_share"]
     yield Claim(
-        "4.1: Splines bend the outline locally",
-        "960 cells; 2 of 16 splines, locally",
-        f"{cells} cells; {bent:.0%} of the outline",
+        "4.1: The set-up's cells, and splines that act locally",
+        "960 cells; 2 of 16 splines bend it locally",
+        f"{cells} cells; 2 splines move {bent:.0%} of the outline",
         _verdict(cells == 960 and bent < 1 / 3),
         "The cells are as many, and two neighbouring splines move under a third of the outline.",
         "geometry",
@@ -86,9 +87,9 @@ def _offline(summary: Summary) -> Iterator[Claim]:
     fit = max(_column(summary, "unknown", "fit (ms)")) / 1000
     whole = solves["computed_chunks"] == solves["chunks"]
     yield Claim(
-        "5: Slow offline, quick online",
+        "5: The offline stage is feasible, and a fit quick",
         "A few hours with 53 GB; a fit in a few seconds",
-        f"{offline:.0f} s{'' if whole else ' with stored solves'}; a fit in {fit:.1f} s",
+        f"{offline:.0f} s {'by low-rank updates' if whole else 'with stored solves'}; a fit in {fit:.1f} s",
         _verdict(offline < 5 * 3600 and fit < 5),
         "The offline stage takes under five hours, and a fit under five seconds.",
         "collocation",
@@ -103,7 +104,7 @@ def _simulated(summary: Summary) -> Iterator[Claim]:
     placed, nominal = (column(geometry, "electrode error") for geometry in ("unknown", "fixed"))
     yield Claim(
         "5.1: Conductivity and outline are found together",
-        "In kind",
+        "Qualitatively",
         f"Errors of {_both(found)}, where a flat image has 1",
         _verdict(all(found < 0.5) and all(placed < nominal)),
         "Each conductivity error is under a half, and the electrodes are nearer than a disk's.",
@@ -183,11 +184,14 @@ def _tanks(summary: Summary) -> Iterator[Claim]:
         )
     ours, verdict = "The KIT4 data or their labels are not at hand", NOT_RUN
     if seen := summary["beyond"].get("kit4", {}).get("detection"):
-        ours = "{found} of {inclusions} on another tank of its device, and {ghosts} false".format(
+        ours = "{found} of {inclusions}, and {ghosts} false, in a round tank of its device with 288 cells".format(
             **seen
         )
-        verdict = _verdict(seen["found"] >= 0.9 * seen["inclusions"] > 0)
-    criterion = "The paper's surrogate and prior find 90% of the KIT4 archive's inclusions."
+        verdict = ELSEWHERE if seen["found"] >= 0.9 * seen["inclusions"] > 0 else NO
+    criterion = (
+        "For 90% of the KIT4 archive's inclusions, the image has a peak of the right sign within "
+        "0.25 radii. Their places are model-labelled from photos."
+    )
     claim = "5.2: Objects are located in measured data"
     yield Claim(claim, "Roughly", ours, verdict, criterion, "beyond")
 
@@ -209,17 +213,26 @@ def _beyond(summary: Summary) -> Iterator[Claim]:
     errors = _columns(beyond["approximation_error"])
     other, joint = (_both(errors[method]) for method in ("approximation error", "joint"))
     ours = f"Errors of {other}, against {joint} for the joint fit"
-    claim = "1: The approximation error method is the nearest"
+    claim = "1: The approximation error method, its nearest rival"
     yield Claim(claim, "Not compared", ours, OURS, criterion, "beyond")
     decay = _columns(beyond["decay"])
     geometric = decay["direction"][decay["geometric"]].tolist()
     others = decay["direction"][~decay["geometric"]].tolist()
-    ours = f"Coefficients fall geometrically for {_listed(geometric)}"
+    ours = (
+        f"On our mesh, Legendre coefficients fall ten orders by degree 16 for {_listed(geometric)}"
+    )
     ours += f", but not for {_listed(others)}" * bool(others)
     criterion = (
         "Along one direction, the coefficients from degree 16 on are under 10⁻¹⁰ of the first."
     )
-    yield Claim("2.2: Is R analytic in y?", "Left open", ours, OURS, criterion, "beyond")
+    yield Claim(
+        "2.2: Are the readings analytic in the parameters?",
+        "Left open",
+        ours,
+        OURS,
+        criterion,
+        "beyond",
+    )
 
 
 def _verdict(holds: object) -> str:

@@ -48,7 +48,6 @@ def pages(tmp_path, monkeypatch):
     warnings = warnings_of({"a": doubtful, "b": doubtful})
     study.show(subplots()[0], "wide", 'The "true" $x<1$, *drawn*.', lead=True, warnings=warnings)
     notebook.table([{f"column {k}": 121 for k in range(9)}])
-    notebook.remarks({"c": doubtful})
     study.record("reproduction", claims=[CLAIM, CLAIM | {"stage": "tank"}])
     summary = read_summary(tmp_path) | {"status": {"geometry": "done"}, "timings": {"geometry": 1}}
     formula = new_markdown_cell("$$" + "+".join("abcdefghijklmnopqrstuvwxyz") + "$$")

@@ -9,7 +9,7 @@ RELATIVE, ROUNDING, EVALUATIONS = 0.03, 1e-6, 3
 
 _OF_THE_RUN = {"settings", "stated", "timings", "status", "warnings", "shown", "versions", "seed"}
 # Times, what a run could reuse, and the draws of chains, which amplify the last bit of any number.
-_UNREPEATABLE = re.compile(r"seconds|\((s|ms)\)|computed_chunks|pays|sampling|remarks|claims")
+_UNREPEATABLE = re.compile(r"seconds|\((s|ms)\)|computed_chunks|pays|sampling|claims")
 
 
 def differences(earlier: dict[str, Any], later: dict[str, Any]) -> list[str]:
