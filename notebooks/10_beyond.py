@@ -120,7 +120,7 @@ study.show(
     ),
     "beyond-decay",
     "The Legendre coefficients of R along four directions. A straight descent is the mark of "
-    "an analytic function, and rounding errors end it near 1e-15. From degree 16 on, the largest is "
+    "an analytic function, and rounding errors end it. From degree 16 on, the largest is "
     f"{max(norm[16:].max() for norm in norms.values()):.0e}.",
 )
 decay = [

@@ -18,7 +18,7 @@ from polyeit.imaging.simulation import simulate, truth_at
 from polyeit.imaging.surrogate import Surrogate
 from polyeit.numerics.common import InputError
 from polyeit.numerics.forward.elements import finite_elements
-from polyeit.numerics.geometry.body import Body
+from polyeit.numerics.geometry.body import Body, Frame
 from polyeit.numerics.geometry.outline import FULL_TURN, advance, arc_length, boundary_points, plane
 from polyeit.numerics.inverse.priors.gaussian import draw, prior_factor
 from polyeit.numerics.measurement.recording import Measurement
@@ -123,7 +123,11 @@ def write_truths(study: Study, truths: dict[str, xr.Dataset]) -> None:
     """Write each of the `smooth_bodies` as `polyeit forward` reads it, which is in the plane."""
     bodies: dict[str, Any] = smooth_phantoms(study.setup, study.rng("phantoms"))
     for name, body in bodies.items() if study.lacks("plane") is None else ():
-        starts = advance(body.outline, np.angle(electrodes_of(truths[name])), -body.width / 2)
+        starts = advance(
+            body.outline,
+            np.angle(_frame_of(study).back(electrodes_of(truths[name]))),
+            -body.width / 2,
+        )
         bumps = [
             {"centre": [centre.real, centre.imag], "std": std, "log_amplitude": amplitude}
             for centre, std, amplitude in body.conductivity.bumps
@@ -144,7 +148,13 @@ def width_of(truth: xr.Dataset) -> str:
     return f"electrodes.width={truth.settings['electrodes']['width']}"
 
 
+def _frame_of(study: Study) -> Frame:
+    """From a phantom's plane to the user's. One near a stated outline must be turned with it."""
+    return study.settings.frame if study.settings.boundary.outline else Frame(0.0, False)
+
+
 def _for_simulate(study: Study, bodies: dict[str, Any]) -> dict[str, Arguments]:
+    frame = _frame_of(study)
     rings = 16 if study.settings.is_solid else 32
     noise, redraw = study.settings.simulated.noise, study.settings.simulated.seed
 
@@ -152,8 +162,8 @@ def _for_simulate(study: Study, bodies: dict[str, Any]) -> dict[str, Arguments]:
         # More rings only draw the truth more finely.
         finer = [f"electrodes.width={body.width}", f"conductivity.rings={rings}"]
         return {
-            "conductivity": lambda x, y, *z: field(x + 1j * y, *z),
-            "outline": plane(boundary_points(body.outline, FULL_TURN)),
+            "conductivity": lambda x, y, *z: field(frame.back(x + 1j * y), *z),
+            "outline": plane(frame(boundary_points(body.outline, FULL_TURN))),
             "shifts": arc_length(body.outline, study.setup.body().starts, body.starts),
             "contacts": body.contacts,
             "noise": noise,

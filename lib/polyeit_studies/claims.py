@@ -86,10 +86,11 @@ def _offline(summary: Summary) -> Iterator[Claim]:
     offline = solves["seconds"] + terms["seconds"]
     fit = max(_column(summary, "unknown", "fit (ms)")) / 1000
     whole = solves["computed_chunks"] == solves["chunks"]
+    how = "by low-rank updates" if whole else "with stored solves"
     yield Claim(
         "5: The offline stage is feasible, and a fit quick",
         "A few hours with 53 GB; a fit in a few seconds",
-        f"{offline:.0f} s {'by low-rank updates' if whole else 'with stored solves'}; a fit in {fit:.1f} s",
+        f"{offline:.0f} s {how}; a fit in {fit:.1f} s",
         _verdict(offline < 5 * 3600 and fit < 5),
         "The offline stage takes under five hours, and a fit under five seconds.",
         "collocation",
@@ -184,7 +185,7 @@ def _tanks(summary: Summary) -> Iterator[Claim]:
         )
     ours, verdict = "The KIT4 data or their labels are not at hand", NOT_RUN
     if seen := summary["beyond"].get("kit4", {}).get("detection"):
-        ours = "{found} of {inclusions}, and {ghosts} false, in a round tank of its device with 288 cells".format(
+        ours = "{found} of {inclusions}, and {ghosts} false, in a round tank of its device".format(
             **seen
         )
         verdict = ELSEWHERE if seen["found"] >= 0.9 * seen["inclusions"] > 0 else NO
