@@ -15,6 +15,7 @@ from polyeit.imaging.origins import checksum, commit
 from polyeit_studies.running import repeating, runner
 from polyeit_studies.running.exports import pdf, spreadsheet
 from polyeit_studies.running.summary import read_summary
+from polyeit_studies.study import open_study
 
 HEAD = """# %% [markdown]
 # # A report
@@ -180,12 +181,14 @@ def test_only_a_dense_mesh_becomes_pixels(points, pixels):
 
 def test_a_result_records_its_inputs(tmp_path):
     (params := tmp_path / "rig.yaml").write_text("conductivity: {rings: 1}\nelectrodes: {count: 8}")
-    readings = polyeit.simulate(0.3, params=params)
-    arrays = {name: getattr(readings, name) for name in ("currents", "measures", "voltages")}
-    np.save(file := tmp_path / "tank.npy", readings.voltages)
+    pairs = np.eye(8) - np.roll(np.eye(8), 1, axis=1)
+    potentials = polyeit.simulate(0.3, params=params, currents=pairs.T).voltages.reshape(8, 8)
+    np.save(file := tmp_path / "tank.npy", (potentials @ pairs.T).ravel())
+    readings = polyeit.read(file, params=params)
+    arrays = readings.currents, readings.measures, readings.voltages
     polyeit.reconstruct(file, params=params, reference=readings, out=tmp_path / "out")
     summary = read_summary(tmp_path / "out")
-    digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays.values())).hexdigest()
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
     assert summary["inputs"] == {
         "data": [{"path": "tank.npy", "sha256": sha256(file)}],
         "params": [{"path": "rig.yaml", "sha256": sha256(params)}],
@@ -194,6 +197,16 @@ def test_a_result_records_its_inputs(tmp_path):
     assert (summary["commit"], summary["surrogate_fingerprint"]) == (commit(), None)
     listing = f"{sha256(params)}  rig.yaml\n{sha256(file)}  tank.npy\n"
     assert checksum(tmp_path) == hashlib.sha256(listing.encode()).hexdigest()
+
+
+def test_a_study_and_a_result_record_their_surrogate(tmp_path):
+    small = {"electrodes.count": 8, "conductivity.rings": 1, "boundary.splines": 4}
+    (params := tmp_path / "rig.yaml").write_text(json.dumps(small | {"cluster.workers": 1}))
+    study = open_study(params, tmp_path / "study")
+    made = polyeit.collocate(polyeit.Model(params), out=study.store("surrogate.zarr"))
+    image = polyeit.reconstruct(polyeit.simulate(0.3, params=params), surrogate=study.surrogate())
+    for summary in (read_summary(study.folder), image.attrs):
+        assert summary["surrogate_fingerprint"] == made.recipe.fingerprint
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
