@@ -182,7 +182,7 @@ def test_only_a_dense_mesh_becomes_pixels(points, pixels):
 def test_a_result_records_its_inputs(tmp_path):
     (params := tmp_path / "rig.yaml").write_text("conductivity: {rings: 1}\nelectrodes: {count: 8}")
     pairs = np.eye(8) - np.roll(np.eye(8), 1, axis=1)
-    potentials = polyeit.simulate(0.3, params=params, currents=pairs.T).voltages.reshape(8, 8)
+    potentials = polyeit.simulate(0.3, params=params, currents="adjacent").voltages.reshape(8, 8)
     np.save(file := tmp_path / "tank.npy", (potentials @ pairs.T).ravel())
     readings = polyeit.read(file, params=params)
     arrays = readings.currents, readings.measures, readings.voltages
@@ -204,7 +204,9 @@ def test_a_study_and_a_result_record_their_surrogate(tmp_path):
     (params := tmp_path / "rig.yaml").write_text(json.dumps(small | {"cluster.workers": 1}))
     study = open_study(params, tmp_path / "study")
     made = polyeit.collocate(polyeit.Model(params), out=study.store("surrogate.zarr"))
-    image = polyeit.reconstruct(polyeit.simulate(0.3, params=params), surrogate=study.surrogate())
+    image = polyeit.reconstruct(
+        polyeit.simulate(0.3, params=params), params=params, surrogate=study.surrogate()
+    )
     for summary in (read_summary(study.folder), image.attrs):
         assert summary["surrogate_fingerprint"] == made.recipe.fingerprint
 
