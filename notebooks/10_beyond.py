@@ -20,7 +20,6 @@ params = "paper"  # a settings file, or the name of a bundled one
 out = ""  # the output folder; empty means results/<name>
 overrides = []  # settings to change, each written as for --set
 
-# %%
 # %% [markdown]
 # ## Higher orders and adaptive grids
 #
