@@ -181,21 +181,25 @@ def test_only_a_dense_mesh_becomes_pixels(points, pixels):
 
 def test_a_result_records_its_inputs(tmp_path):
     (params := tmp_path / "rig.yaml").write_text("conductivity: {rings: 1}\nelectrodes: {count: 8}")
-    pairs = np.eye(8) - np.roll(np.eye(8), 1, axis=1)
     potentials = polyeit.simulate(0.3, params=params, currents="adjacent").voltages.reshape(8, 8)
-    np.save(file := tmp_path / "tank.npy", (potentials @ pairs.T).ravel())
+    lines = [
+        f"{d + 1}-{(d + 1) % 8 + 1},{m + 1}-{(m + 1) % 8 + 1},{u[m] - u[(m + 1) % 8]}"
+        for d, u in enumerate(potentials)
+        for m in range(8)
+    ]
+    (file := tmp_path / "tank.csv").write_text("\n".join(["drive,measure,voltage (V)", *lines]))
     readings = polyeit.read(file, params=params)
     arrays = readings.currents, readings.measures, readings.voltages
     polyeit.reconstruct(file, params=params, reference=readings, out=tmp_path / "out")
     summary = read_summary(tmp_path / "out")
     digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
     assert summary["inputs"] == {
-        "data": [{"path": "tank.npy", "sha256": sha256(file)}],
+        "data": [{"path": "tank.csv", "sha256": sha256(file)}],
         "params": [{"path": "rig.yaml", "sha256": sha256(params)}],
         "reference": [{"path": None, "sha256": digest}],
     }
     assert (summary["commit"], summary["surrogate_fingerprint"]) == (commit(), None)
-    listing = f"{sha256(params)}  rig.yaml\n{sha256(file)}  tank.npy\n"
+    listing = f"{sha256(params)}  rig.yaml\n{sha256(file)}  tank.csv\n"
     assert checksum(tmp_path) == hashlib.sha256(listing.encode()).hexdigest()
 
 
