@@ -10,7 +10,7 @@ from scipy.io import savemat
 import polyeit
 from polyeit.imaging.readers.options import DataOptions, Request
 from polyeit.imaging.readers.read import load, read
-from polyeit.imaging.settings.outline import from_file
+from polyeit.imaging.settings.points import from_file
 from polyeit.numerics.common import InputError
 
 ABMN = ["A", "B", "M", "N"]

@@ -13,14 +13,14 @@ from polyeit.imaging.progress import progress
 from polyeit.imaging.readers.limits import naming
 from polyeit.imaging.settings.keys import Settings
 from polyeit.imaging.settings.loader import Overrides, load_settings
-from polyeit.imaging.settings.outline import MOST_POINTS
+from polyeit.imaging.settings.points import MOST_POINTS
 from polyeit.imaging.variables import Values, as_dataset, materials
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.forward.elements import finite_elements
 from polyeit.numerics.forward.resistance import potentials
 from polyeit.numerics.geometry.body import Frame, InvalidGeometry, Phantom
 from polyeit.numerics.geometry.outline import Outline
-from polyeit.numerics.geometry.tracing import centred, traced
+from polyeit.numerics.geometry.tracing import centre_of, centred, traced
 from polyeit.numerics.measurement.recording import Measurement
 
 ByElectrode = ArrayLike | Mapping[int, complex] | None
@@ -114,12 +114,16 @@ def _outline(given: ArrayLike, frame: Frame) -> Outline:
         raise InputError(
             f"outline has the shape {xy.shape}; expected up to {MOST_POINTS} rows of x, y"
         )
-    points = xy.round(9) @ [1, 1j]
+    points = xy.round(9) @ [1, 1j] - frame.origin
     with naming("outline"):
-        about_origin = centred(points)
-        if not np.isin(about_origin, points).all():
-            raise InputError("it should lie round the origin; subtract its centre from the points")
-    return traced(frame.back(about_origin))
+        if centre_of(points):
+            middle = f"({frame.origin.real:g}, {frame.origin.imag:g})"
+            raise InputError(
+                f"it should lie round {middle}, as electrodes.centres do"
+                if frame.origin
+                else "it should lie round the origin; subtract its centre from the points"
+            )
+    return traced(frame.back(centred(points) + frame.origin))
 
 
 def _field(given: Callable[..., ArrayLike] | complex, frame: Frame) -> Callable[..., Array]:

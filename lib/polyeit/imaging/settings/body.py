@@ -1,6 +1,7 @@
 """The keys that describe the body: its outline, electrodes, conductivity and contacts."""
 
-from functools import partial
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,10 +9,16 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 
 from polyeit.imaging.readers.limits import ELECTRODES
 from polyeit.imaging.readers.meshes import read_mesh
-from polyeit.imaging.settings.mesh import Centres
-from polyeit.imaging.settings.outline import MOST_POINTS, Points, from_file, star_shaped
+from polyeit.imaging.settings.points import (
+    MOST_POINTS,
+    Centres,
+    Points,
+    centres_from,
+    outline_from,
+    star_shaped,
+)
 from polyeit.imaging.settings.solid import MOST_LAYERS
-from polyeit.numerics.common import Section
+from polyeit.numerics.common import InputError, Section
 from polyeit.numerics.geometry.body import Frame
 from polyeit.numerics.geometry.outline import SplineOutline, circumference
 from polyeit.numerics.geometry.setup import even_starts
@@ -51,15 +58,15 @@ class Boundary(Section):
         "an `outline`, it is the range of the mean radius. If it is not given, it is within 15% of "
         "what the `outline` or the `circumference` implies.",
     )
-    outline: Annotated[Points | None, BeforeValidator(from_file), AfterValidator(star_shaped)] = (
-        Field(
-            None,
-            min_length=3,
-            max_length=MOST_POINTS,
-            description="The expected outline, as a list of x, y in cm or a file of them. It is "
-            "scaled only if `radius` or `circumference` rules out its size. The default is a "
-            "circle.",
-        )
+    outline: Annotated[
+        Points | None, BeforeValidator(outline_from), AfterValidator(star_shaped)
+    ] = Field(
+        None,
+        min_length=3,
+        max_length=MOST_POINTS,
+        description="The expected outline, as a list of x, y in cm or a file of them. It is "
+        "scaled only if `radius` or `circumference` rules out its size. The default is a "
+        "circle.",
     )
     height: Size | Literal["plane"] | None = Field(
         None,
@@ -128,8 +135,8 @@ class Boundary(Section):
         )
 
     def shape(self, frame: Frame = _USERS_OWN) -> SplineOutline:
-        """The `outline` in the plane that this frame takes to the user's."""
-        return traced(frame.back(centred(np.array(self.outline) @ [1, 1j])))
+        """The `outline` about its centre, in the plane that this frame turns to the user's."""
+        return traced(replace(frame, origin=0).back(centred(np.array(self.outline) @ [1, 1j])))
 
 
 class Electrodes(Section):
@@ -137,8 +144,8 @@ class Electrodes(Section):
         16,
         ge=FEWEST_ELECTRODES,
         le=MOST_ELECTRODES,
-        description="The number of electrodes. If it is not given, it comes from `angles`, the "
-        "mesh or the file of readings.",
+        description="The number of electrodes. If it is not given, it comes from `angles`, "
+        "`centres`, the mesh or the file of readings.",
     )
     width: Size = Field(2.0, description="Each electrode's length along the outline, in cm.")
     height: Size = Field(
@@ -180,13 +187,38 @@ class Electrodes(Section):
         description="The angle of every electrode's centre, in degrees from +x. Angles may repeat "
         "at different `z`. By default they are evenly spaced.",
     )
-    centres: Annotated[Centres | None, BeforeValidator(partial(from_file, axes="xyz"))] = Field(
+    centres: tuple[tuple[float, ...] | None, ...] | None = Field(
         None,
         min_length=FEWEST_ELECTRODES,
-        max_length=MOST_ELECTRODES,
-        description="The electrodes' centres on a mesh: a list or a file of x, y and perhaps z, in "
-        "cm or in the mesh's unit. `width` and `height` give their size. Unset: the mesh's marks.",
+        max_length=MOST_POINTS,
+        description="The electrodes' centres: a list or a file of x, y and perhaps z. Without a "
+        "mesh they give the angles, the heights and the expected outline. On a mesh they replace "
+        "its marks. Results are in their axes.",
     )
+    centres_unit: Literal["cm", "mm", "m"] | None = Field(
+        None,
+        description="The unit of `centres`, unless their file states one. Unset, it is cm if that "
+        "makes the body 3 to 150 cm across. On a mesh it is cm or the mesh's, if only one fits.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_the_centres(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("centres"), str | Path):
+            try:
+                centres, in_cm = centres_from(given["centres"])
+            except InputError as fault:
+                raise ValueError(f"centres: {fault}") from None
+            return given | {"centres": centres} | ({"centres_unit": "cm"} if in_cm else {})
+        return given
+
+    @model_validator(mode="after")
+    def _have_whole_centres(self) -> Self:
+        if self.centres and {len(centre) for centre in self.listed} not in ({2}, {3}):
+            raise ValueError("centres should all have x and y, or all have x, y and z")
+        if self.centres and len(self.listed) < FEWEST_ELECTRODES:
+            raise ValueError(f"centres should list at least {FEWEST_ELECTRODES} electrodes")
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -211,6 +243,17 @@ class Electrodes(Section):
         if self.first_centre is not None and (self.first_centre - self.angles[0]) % 360:
             raise ValueError("first_centre differs from the first of the angles; set it to null")
         return self
+
+    @property
+    def listed(self) -> Centres:
+        """The `centres`, without the places of numbers that their list leaves out."""
+        return tuple(centre for centre in self.centres or () if centre is not None)
+
+    @property
+    def has_spares(self) -> bool:
+        """Whether `centres` lists more than can be in use, so that the readings must choose."""
+        counted = "count" in self.model_fields_set
+        return len(self.listed) > (self.count if counted else MOST_ELECTRODES)
 
     @property
     def clockwise(self) -> bool:

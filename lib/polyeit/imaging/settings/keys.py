@@ -1,12 +1,12 @@
 """What a study can be told, and the set-up and frame that follow from it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from polyeit.imaging.readers.options import DataOptions
 from polyeit.imaging.settings.body import (
@@ -18,6 +18,7 @@ from polyeit.imaging.settings.body import (
     Contact,
     Electrodes,
 )
+from polyeit.imaging.settings.centres import placed, stated_values, to_stated_size
 from polyeit.imaging.settings.mesh import (
     MESH_CORRECTIONS,
     ONLY_MESHES,
@@ -35,6 +36,7 @@ from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.geometry.outline import FULL_TURN, SplineOutline, advance, speed
 from polyeit.numerics.geometry.setup import Setup, smallest_gap
 from polyeit.numerics.geometry.simplices import SimplexMesh
+from polyeit.numerics.geometry.tracing import centre_of
 from polyeit.numerics.inverse.options import FitOptions, NoiseOptions, PriorOptions
 
 MOST_SAMPLES = 100_000
@@ -145,7 +147,7 @@ class Settings(Section):
                 f"{' and '.join(unused)} cannot be used {'with' if given else 'without'} "
                 "boundary.mesh; leave one or the other out"
             )
-        if mesh := self.mesh:
+        if not self.electrodes.has_spares and (mesh := self.mesh):
             if (count := self.electrode_count_given) not in (None, mesh.electrodes):
                 raise ValueError(
                     f"electrodes.count is {count}, but the mesh has {mesh.electrodes} electrodes"
@@ -155,6 +157,19 @@ class Settings(Section):
             if "corrections" not in self.fit.model_fields_set:
                 more = self.fit.model_copy(update={"corrections": MESH_CORRECTIONS})
                 object.__setattr__(self, "fit", more)
+        return self
+
+    @model_validator(mode="after")
+    def _follow_the_centres(self) -> Self:
+        given = self.electrodes
+        if given.centres and not (self.boundary.mesh or given.has_spares):
+            if (count := len(given.listed)) != self.electrode_count_given:
+                raise ValueError(
+                    f"electrodes.count is {given.count}, but electrodes.centres lists {count}"
+                )
+            boundary, electrodes = placed(self.boundary, given)
+            object.__setattr__(self, "boundary", boundary)
+            object.__setattr__(self, "electrodes", electrodes)
         return self
 
     def _changed(self, key: str) -> bool:
@@ -167,6 +182,8 @@ class Settings(Section):
     @model_validator(mode="after")
     def _be_plane_or_solid(self) -> Self:
         height, electrodes = self.boundary.depth, self.electrodes
+        if electrodes.has_spares:
+            return self
         if self.is_solid and self.prior.has_edges:
             raise ValueError(
                 f"prior.kind {self.prior.kind} is for plane models, but "
@@ -196,7 +213,17 @@ class Settings(Section):
             return given
         stated = [key for key in ("width", "height") if key in electrodes.model_fields_set]
         sizes = tuple((key, getattr(electrodes, key)) for key in stated)
-        return prepared(given, self.boundary.mesh_unit, electrodes.centres, sizes)
+        self._check_in_use()
+        centres = electrodes.listed, electrodes.centres_unit
+        return prepared(given, self.boundary.mesh_unit, *centres, sizes)
+
+    def _check_in_use(self) -> None:
+        if self.electrodes.has_spares:
+            raise InputError(
+                f"electrodes.centres lists {len(self.electrodes.listed)} electrodes, and nothing "
+                f"says which are in use; list only those, of which there may be {MOST_ELECTRODES}, "
+                "or give readings that name their electrodes"
+            )
 
     @property
     def is_solid(self) -> bool:
@@ -236,14 +263,67 @@ class Settings(Section):
 
     def transfer(self, count: int) -> Array | None:
         """What readers should expect of the body with `count` electrodes; None for a disk."""
-        if not (self.boundary.depth or self.boundary.mesh):
+        if self.electrodes.has_spares or not (self.boundary.depth or self.boundary.mesh):
             return None
         return nominal_transfer(self.with_electrode_count(count).setup)
 
     @property
     def electrode_count_given(self) -> int | None:
         """The number of electrodes, or None if it was left to the default."""
-        return self.electrodes.count if "count" in self.electrodes.model_fields_set else None
+        electrodes = self.electrodes
+        if "count" in electrodes.model_fields_set:
+            return electrodes.count
+        return None if electrodes.has_spares else len(electrodes.listed) or None
+
+    def with_centres(self, centres: Array) -> Self:
+        """These settings with the centres (electrodes, 2 or 3), in cm, that a file of readings has.
+
+        The user's own geometry holds. A stated size alone scales the centres, if it rules them out.
+        """
+        own = ("centres", "angles", "first_centre", "direction")
+        if (
+            self.boundary.mesh
+            or self.boundary.outline
+            or any(getattr(self.electrodes, key) is not None for key in own)
+        ):
+            return self
+        points = np.array(centres, float)
+        if not np.isfinite(points).all():
+            raise InputError("the electrodes' coordinates should all be finite numbers")
+        if self.boundary.is_sized:
+            points = to_stated_size(points, self.boundary)
+        return self._with_electrodes(centres=points.tolist(), centres_unit="cm")
+
+    def with_electrodes_in_use(self, numbers: Sequence[int]) -> Self:
+        """These settings with only the `centres` of these electrodes, which count from 1.
+
+        A list with just as many centres is taken to hold those in use, as stored settings do.
+        """
+        centres, z = self.electrodes.centres, stated_values(self.electrodes).get("z")
+        if not centres or len(centres) == len(self.electrodes.listed) == len(numbers):
+            return self
+        if lacking := [k for k in numbers if not (0 < k <= len(centres) and centres[k - 1])]:
+            raise InputError(
+                f"the data use electrode {lacking[0]}, which electrodes.centres does not list"
+            )
+        if len(numbers) > MOST_ELECTRODES:
+            raise InputError(
+                f"the data use {len(numbers)} electrodes; the limit is {MOST_ELECTRODES}"
+            )
+        heights = {"z": [z[k - 1] for k in numbers]} if z and len(z) == len(centres) else {}
+        kept = [centres[k - 1] for k in numbers]
+        return self._with_electrodes(centres=kept, count=len(kept), **heights)
+
+    def _with_electrodes(self, **values: Any) -> Self:
+        """Validated afresh from what was stated, so that all that follows from it is renewed."""
+        renewed = {
+            "boundary": stated_values(self.boundary),
+            "electrodes": stated_values(self.electrodes) | values,
+        }
+        try:
+            return self.model_validate(stated_values(self) | renewed)
+        except ValidationError as error:
+            raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
 
     def with_electrode_count(self, count: int) -> Self:
         """These settings for data from `count` electrodes."""
@@ -251,8 +331,11 @@ class Settings(Section):
             limits = f"{FEWEST_ELECTRODES} to {MOST_ELECTRODES}"
             raise InputError(f"the data have {count} electrodes; polyeit takes {limits}")
         if self.electrode_count_given not in (None, count):
-            given = self.electrodes.count
-            raise InputError(f"the data have {count} electrodes, but electrodes.count is {given}")
+            key = "centres lists" if self.electrodes.centres else "count is"
+            raise InputError(
+                f"the data have {count} electrodes, but electrodes.{key} {self.electrode_count_given}"
+            )
+        self._check_in_use()
         return self.with_values({"electrodes.count": count})
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
@@ -267,6 +350,7 @@ class Settings(Section):
     @property
     def setup(self) -> Domain:
         """Raises InputError if electrodes could overlap."""
+        self._check_in_use()
         if mesh := self.mesh:
             cells, shift = self.conductivity.cells, self.electrodes.max_shift
             ranges = self.conductivity.range, self.contact.range
@@ -307,7 +391,8 @@ class Settings(Section):
             seen = self._sized_shape(Frame(np.radians(centre), electrodes.clockwise))
             half = -advance(seen, np.zeros(1), -electrodes.width / 2)[0]
         rotation = np.radians(centre) + (half if electrodes.clockwise else -half)
-        return Frame(float(rotation), electrodes.clockwise)
+        origin = centre_of(np.array(self.boundary.outline) @ [1, 1j]) if electrodes.centres else 0
+        return Frame(float(rotation), electrodes.clockwise, origin)
 
     def _sized_shape(self, frame: Frame) -> SplineOutline:
         control = self.boundary.shape(frame).control

@@ -46,7 +46,7 @@ def load_settings(
     except ValidationError as error:
         raise InputError(_explain(error, given)) from None
     # Without a count, overlap can be judged only when the data have given one.
-    if settings.electrode_count_given:
+    if settings.electrode_count_given and not settings.electrodes.has_spares:
         _ = settings.setup
     return settings
 

@@ -3,17 +3,16 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from polyeit.imaging.readers.limits import ELECTRODES, naming
 from polyeit.imaging.readers.meshes import GivenMesh
+from polyeit.imaging.settings.points import CENTIMETRES, USUAL_EXTENT, Centres
 from polyeit.numerics.common import Array, InputError
-from polyeit.numerics.geometry.cutting import marked, nearest_on_surface, with_electrodes
+from polyeit.numerics.geometry.cutting import FARTHEST, marked, nearest_on_surface, with_electrodes
 from polyeit.numerics.geometry.domain import Range
 from polyeit.numerics.geometry.meshed import Meshed
 from polyeit.numerics.geometry.simplices import SimplexMesh, row_classes, sound_elements
-
-CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0}
-_USUAL_EXTENT = (3, 150)  # cm: from a dish of cells to a large tank
 
 _CELLS = {2: 1000, 3: 1500}  # by dimension. A solid's are then 0.6 correlation lengths wide.
 
@@ -26,14 +25,7 @@ ONLY_OUTLINES = [
     *(f"electrodes.{key}" for key in ("z", "belt", "first_centre", "direction", "angles")),
     *("conductivity.rings", "conductivity.layers", "prior.width"),
 ]
-ONLY_MESHES = [
-    "boundary.mesh_unit",
-    "boundary.stretches",
-    "electrodes.centres",
-    "conductivity.cells",
-]
-
-Centres = tuple[tuple[float, ...], ...]
+ONLY_MESHES = ["boundary.mesh_unit", "boundary.stretches", "conductivity.cells"]
 
 
 @lru_cache(maxsize=4)
@@ -53,7 +45,8 @@ def meshed(
 def prepared(
     given: GivenMesh,
     unit: str | None,
-    centres: Centres | None,
+    centres: Centres,
+    centres_unit: str | None,
     sizes: tuple[tuple[str, float], ...],
 ) -> SimplexMesh:
     """The mesh in cm. centres: replace its marks. sizes: the stated "width" and "height"."""
@@ -70,13 +63,15 @@ def prepared(
             raise InputError(
                 f"it has {count} electrodes; expected {ELECTRODES[0]} to {ELECTRODES[-1]}"
             )
-        points = dict(enumerate(_in_cm(mesh, centres, unit), 1)) if centres else {}
+        size = dict(sizes)
+        units = [centres_unit] if centres_unit else sorted({"cm", unit})
+        narrowest = min(size.values(), default=0)
+        points = dict(enumerate(_in_cm(mesh, centres, units, narrowest), 1)) if centres else {}
         for number, mark in ({} if centres else given.marks).items():
             if mark.size == 1:
                 points[number] = CENTIMETRES[unit] * given.nodes[mark.item(), : mesh.dimension]
             else:
                 mesh = marked(mesh, number, _under(mesh, renumbered[mark], number))
-        size = dict(sizes)
         if not points:
             return mesh
         if "width" not in size:
@@ -91,7 +86,7 @@ def prepared(
 def _only_plausible_unit(given: GivenMesh) -> str:
     """Readings do not show the size, so a wrong unit would pass unnoticed."""
     extent = np.ptp(given.nodes[np.unique(given.elements)], axis=0).max()
-    if not _USUAL_EXTENT[0] <= extent <= _USUAL_EXTENT[1]:
+    if not USUAL_EXTENT[0] <= extent <= USUAL_EXTENT[1]:
         raise InputError(
             f"it is {extent:.3g} units across, which is unusual for cm; set boundary.mesh_unit to "
             "mm, cm or m"
@@ -131,11 +126,21 @@ def _under(mesh: SimplexMesh, mark: Array, number: int) -> Array:
     return under
 
 
-def _in_cm(mesh: SimplexMesh, centres: Centres, unit: str) -> Array:
-    """Centres may be in cm or in the mesh's unit, since only one of those puts them on it."""
+def _in_cm(mesh: SimplexMesh, centres: Centres, units: list[str], size: float) -> Array:
+    """The centres in the one unit that puts electrodes of this size on the surface, and apart."""
     if {len(centre) for centre in centres} not in ({mesh.dimension}, {3}):
         axes = "x and y" if mesh.dimension == 2 else "x, y and z"
         raise InputError(f"each of electrodes.centres should have {axes}")
     points = np.array(centres)[:, : mesh.dimension]
-    readings = points, CENTIMETRES[unit] * points
-    return min(readings, key=lambda p: np.abs(nearest_on_surface(mesh, p)[0] - p).max())
+    misses = {}
+    for unit in units:
+        scaled = CENTIMETRES[unit] * points
+        misses[unit] = np.linalg.norm(nearest_on_surface(mesh, scaled)[0] - scaled, axis=1).max()
+    near = [unit for unit in units if misses[unit] <= FARTHEST * mesh.radius]
+    fitting = [unit for unit in near if CENTIMETRES[unit] * pdist(points).min() > size]
+    if len(fitting) > 1:
+        raise InputError(
+            f"electrodes.centres lie on it both in {' and in '.join(fitting)}; set "
+            "electrodes.centres_unit"
+        )
+    return CENTIMETRES[min(fitting or units, key=misses.__getitem__)] * points

@@ -28,17 +28,22 @@ class InvalidGeometry(ValueError):
 
 @dataclass(frozen=True)
 class Frame:
-    """Takes the model's plane, where electrodes count counter-clockwise, to the user's."""
+    """Takes the model's plane, where electrodes count counter-clockwise, to the user's.
+
+    origin: where the user has the model's origin, as x + iy in cm.
+    """
 
     rotation: float = 0.0
     mirrored: bool = False
+    origin: complex = 0
 
     def __call__(self, points: Array) -> Array:
-        return (points.conj() if self.mirrored else points) * np.exp(1j * self.rotation)
+        turned = (points.conj() if self.mirrored else points) * np.exp(1j * self.rotation)
+        return turned + self.origin
 
     def back(self, points: Array) -> Array:
         """From the user's plane to the model's."""
-        turned = points * np.exp(-1j * self.rotation)
+        turned = (points - self.origin) * np.exp(-1j * self.rotation)
         return turned.conj() if self.mirrored else turned
 
 

@@ -16,7 +16,7 @@ from polyeit.numerics.geometry.simplices import (
     tangents,
 )
 
-_FARTHEST = 0.1  # from a given centre to the surface, in radii
+FARTHEST = 0.1  # from a given centre to the surface, in radii
 _EDGES_ACROSS = {2: 4, 3: 2}  # an electrode at least, by dimension
 _SNAP = 0.05  # a rim that passes a node within this share of an edge is not cut, to spare a sliver
 _SIZE_TOLERANCE = 0.2  # of an electrode's area, which a curved or ending surface changes
@@ -70,7 +70,7 @@ def with_electrodes(mesh: SimplexMesh, centres: dict[int, Array], size: Array) -
     given = np.array(list(centres.values()))
     places, faces = nearest_on_surface(mesh, given)
     misses = np.linalg.norm(places - given, axis=1)
-    if misses.max() > _FARTHEST * mesh.radius:
+    if misses.max() > FARTHEST * mesh.radius:
         raise InputError(
             f"electrode {list(centres)[misses.argmax()]} lies {misses.max():.3g} cm off the "
             "surface; check its centre and boundary.mesh_unit"

@@ -45,7 +45,7 @@ class Outlined(Domain):
     ) -> Places:
         """The electrodes' angles in degrees and the radii, with theirs, and the circumference's."""
         body = self.body(y)
-        angles = np.degrees(np.angle(frame(body.electrode_centres))).round(9) % 360
+        angles = np.degrees(np.angle(frame(body.electrode_centres) - frame.origin)).round(9) % 360
         turns = np.degrees([low["electrodes"], high["electrodes"]] - body.starts)
         back, ahead = -turns[::-1] if frame.mirrored else turns
         return {

@@ -12,10 +12,20 @@ _CENTRED = 0.15
 
 
 def centred(points: Array) -> Array:
-    """A closed polygon's corners x + iy, counter-clockwise, about a centre that sees them all.
+    """A closed polygon's corners x + iy, counter-clockwise, about its `centre_of`."""
+    centre, points = _survey(points)
+    return points - centre
 
-    The centre is the origin if that is near the middle and will do, and otherwise the centroid.
+
+def centre_of(points: Array) -> complex:
+    """A point that sees all of a closed polygon's corners x + iy.
+
+    It is the origin if that is near the middle and will do, and otherwise the centroid.
     """
+    return _survey(points)[0]
+
+
+def _survey(points: Array) -> tuple[complex, Array]:
     points = points[points != np.roll(points, 1)]
     if len(points) < 3:
         raise InputError("it needs at least three different points")
@@ -33,7 +43,7 @@ def centred(points: Array) -> Array:
     for centre in (0, centroid)[not near :]:
         hidden = _cross(points - centre, np.roll(points, -1) - centre) <= 0
         if not hidden.any():
-            return points - centre
+            return complex(centre), points
     place = points[hidden.argmax()]
     raise InputError(
         f"it is not star-shaped: seen from its centre, it turns back at ({place.real:g}, "
