@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
+from polyeit.imaging.readers.limits import check_electrodes
 from polyeit.imaging.readers.options import DataOptions
 from polyeit.imaging.settings.body import (
     FEWEST_ELECTRODES,
@@ -254,7 +255,10 @@ class Settings(Section):
         sheet = (
             "No depth is given, so the conductivity is that of a 1 cm sheet (electrodes.height)."
         )
-        return [nominal] * (not self.boundary.is_sized) + [sheet] * self.is_sheet
+        count = getattr(self.boundary.mesh, "merged", 0)
+        merged = f"{count:,} of the mesh's nodes coincide with others, and are merged with them."
+        noted = {nominal: not self.boundary.is_sized, sheet: self.is_sheet, merged: count}
+        return [note for note, applies in noted.items() if applies]
 
     @property
     def thickness(self) -> float:
@@ -306,10 +310,7 @@ class Settings(Section):
             raise InputError(
                 f"the data use electrode {lacking[0]}, which electrodes.centres does not list"
             )
-        if len(numbers) > MOST_ELECTRODES:
-            raise InputError(
-                f"the data use {len(numbers)} electrodes; the limit is {MOST_ELECTRODES}"
-            )
+        check_electrodes(len(numbers), None)
         heights = {"z": [z[k - 1] for k in numbers]} if z and len(z) == len(centres) else {}
         kept = [centres[k - 1] for k in numbers]
         return self._with_electrodes(centres=kept, count=len(kept), **heights)
@@ -331,10 +332,9 @@ class Settings(Section):
             limits = f"{FEWEST_ELECTRODES} to {MOST_ELECTRODES}"
             raise InputError(f"the data have {count} electrodes; polyeit takes {limits}")
         if self.electrode_count_given not in (None, count):
+            given = self.electrode_count_given
             key = "centres lists" if self.electrodes.centres else "count is"
-            raise InputError(
-                f"the data have {count} electrodes, but electrodes.{key} {self.electrode_count_given}"
-            )
+            raise InputError(f"the data have {count} electrodes, but electrodes.{key} {given}")
         self._check_in_use()
         return self.with_values({"electrodes.count": count})
 

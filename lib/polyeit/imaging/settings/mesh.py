@@ -9,10 +9,16 @@ from polyeit.imaging.readers.limits import ELECTRODES, naming
 from polyeit.imaging.readers.meshes import GivenMesh
 from polyeit.imaging.settings.points import CENTIMETRES, USUAL_EXTENT, Centres
 from polyeit.numerics.common import Array, InputError
-from polyeit.numerics.geometry.cutting import FARTHEST, marked, nearest_on_surface, with_electrodes
+from polyeit.numerics.geometry.cutting import (
+    FARTHEST,
+    INSIDE,
+    marked,
+    nearest_on_surface,
+    with_electrodes,
+)
 from polyeit.numerics.geometry.domain import Range
 from polyeit.numerics.geometry.meshed import Meshed
-from polyeit.numerics.geometry.simplices import SimplexMesh, row_classes, sound_elements
+from polyeit.numerics.geometry.simplices import SimplexMesh, plane_axes, row_classes, sound_elements
 
 _CELLS = {2: 1000, 3: 1500}  # by dimension. A solid's are then 0.6 correlation lengths wide.
 
@@ -51,13 +57,14 @@ def prepared(
 ) -> SimplexMesh:
     """The mesh in cm. centres: replace its marks. sizes: the stated "width" and "height"."""
     with naming(given.name):
-        mesh, renumbered = _bare(given, CENTIMETRES[unit or "cm"])
+        axes = _axes(given)
+        mesh, renumbered = _bare(given, axes, CENTIMETRES[unit or "cm"])
         unit = unit or _only_plausible_unit(given)
         count = len(centres or given.marks)
         if not count:
             raise InputError(
-                "it marks no electrodes; name parts of its boundary `electrode 1` and so on, or "
-                "give electrodes.centres"
+                f"it marks no electrodes{f' ({given.unmarked})' * bool(given.unmarked)}; name "
+                "parts of its boundary `electrode 1` and so on, or give electrodes.centres"
             )
         if count not in ELECTRODES:
             raise InputError(
@@ -65,11 +72,12 @@ def prepared(
             )
         size = dict(sizes)
         units = [centres_unit] if centres_unit else sorted({"cm", unit})
+        listed = _along(centres, axes)
         narrowest = min(size.values(), default=0)
-        points = dict(enumerate(_in_cm(mesh, centres, units, narrowest), 1)) if centres else {}
+        points = dict(enumerate(_in_cm(mesh, listed, units, narrowest), 1)) if centres else {}
         for number, mark in ({} if centres else given.marks).items():
             if mark.size == 1:
-                points[number] = CENTIMETRES[unit] * given.nodes[mark.item(), : mesh.dimension]
+                points[number] = CENTIMETRES[unit] * given.nodes[mark.item(), axes]
             else:
                 mesh = marked(mesh, number, _under(mesh, renumbered[mark], number))
         if not points:
@@ -94,18 +102,31 @@ def _only_plausible_unit(given: GivenMesh) -> str:
     return "cm"
 
 
-def _bare(given: GivenMesh, scale: float) -> tuple[SimplexMesh, Array]:
+def _axes(given: GivenMesh) -> list[int]:
+    """The columns of the nodes that the body extends along."""
+    dimension = given.elements.shape[1] - 1
+    axes = plane_axes(given.nodes[np.unique(given.elements)])
+    if len(axes) < dimension:
+        raise InputError("its elements are quadrilaterals; expected triangles or tetrahedra")
+    if len(axes) > dimension:
+        raise InputError(
+            "its triangles do not lie in a plane of constant z, y or x; a solid needs tetrahedra, "
+            "and not just its surface"
+        )
+    return axes
+
+
+def _along(centres: Centres, axes: list[int]) -> Array:
+    points = np.array(centres, ndmin=2)
+    if centres and points.shape[1] < len(axes):
+        raise InputError("each of electrodes.centres should have x, y and z")
+    return points[:, axes] if points.shape[1] == 3 else points
+
+
+def _bare(given: GivenMesh, axes: list[int], scale: float) -> tuple[SimplexMesh, Array]:
     """Without electrodes or unused nodes; and each given node's new number, or one past them."""
     used, elements = np.unique(given.elements, return_inverse=True)
-    nodes, dimension = scale * given.nodes[used], given.elements.shape[1] - 1
-    if nodes.shape[1] < dimension:
-        raise InputError("its elements are quadrilaterals; expected triangles or tetrahedra")
-    if np.ptp(nodes[:, dimension:], axis=0).sum() > 1e-6 * np.ptp(nodes, axis=0).max():
-        raise InputError(
-            "its triangles do not lie in a plane of constant z; a solid needs tetrahedra, and not "
-            "just its surface"
-        )
-    nodes = np.ascontiguousarray(nodes[:, :dimension])
+    nodes = np.ascontiguousarray(scale * given.nodes[used][:, axes])
     elements, faces = sound_elements(nodes, elements.reshape(given.elements.shape))
     renumbered = np.full(len(given.nodes), len(used))
     renumbered[used] = np.arange(len(used))
@@ -114,24 +135,22 @@ def _bare(given: GivenMesh, scale: float) -> tuple[SimplexMesh, Array]:
 
 def _under(mesh: SimplexMesh, mark: Array, number: int) -> Array:
     """A mask of the boundary's faces that are listed, or whose nodes all are."""
-    on_surface = mark.size and np.isin(mark, mesh.faces).all()
+    if not mark.size:
+        raise InputError(f"its group for electrode {number} is empty")
+    on_surface = np.isin(mark, mesh.faces).all()
     under = np.asarray(np.isin(mesh.faces, mark).all(axis=1))
     if mark.shape[1] == mesh.dimension and under.any():
         own, listed = np.split(row_classes(np.vstack([mesh.faces[under], mark])), [under.sum()])
         under[under], on_surface = np.isin(own, listed), np.isin(listed, own).all()
     if not on_surface or mark.shape[1] > mesh.dimension:
-        raise InputError(f"electrode {number} lies off the surface, wholly or in part")
+        raise InputError(f"electrode {number} lies off the surface, wholly or in part; {INSIDE}")
     if not under.any():
         raise InputError(f"electrode {number} covers no whole face of the surface")
     return under
 
 
-def _in_cm(mesh: SimplexMesh, centres: Centres, units: list[str], size: float) -> Array:
+def _in_cm(mesh: SimplexMesh, points: Array, units: list[str], size: float) -> Array:
     """The centres in the one unit that puts electrodes of this size on the surface, and apart."""
-    if {len(centre) for centre in centres} not in ({mesh.dimension}, {3}):
-        axes = "x and y" if mesh.dimension == 2 else "x, y and z"
-        raise InputError(f"each of electrodes.centres should have {axes}")
-    points = np.array(centres)[:, : mesh.dimension]
     misses = {}
     for unit in units:
         scaled = CENTIMETRES[unit] * points

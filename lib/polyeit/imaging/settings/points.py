@@ -1,4 +1,4 @@
-"""An outline or the electrodes' centres: points given in a list, or in any file that can hold a table."""
+"""An outline or the electrodes' centres, from any file that can hold a table."""
 
 import re
 from contextlib import suppress
@@ -35,6 +35,7 @@ MOST_POINTS = 2000
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0}
 USUAL_EXTENT = (3, 150)  # cm: from a dish of cells to a large tank
 _NUMBERING = r"\b(electrodes?|elec|el|e|label|name|id|no|nr|num|number|n|channel|ch)\b"
+_POINT_ZERO = re.compile(r"[.,]0*$")
 _RADIUS = "r|rho|radius|distance"
 
 
@@ -65,10 +66,7 @@ def _numbers(grid: Grid, others: list[Column]) -> list[int]:
     # A spreadsheet's own index stands first, so the last column that numbers the rows holds.
     for column in reversed(named or others):
         cells = [row[column.place].strip() for _, row in grid.rows()]
-        labels = [
-            tuple(map(int, re.findall(r"\d{1,9}", re.sub(r"[.,]0*(e\+00)?$", "", c))))
-            for c in cells
-        ]
+        labels = [tuple(map(int, re.findall(r"\d{1,9}", _POINT_ZERO.sub("", c)))) for c in cells]
         if not any(labels) or not (named or _is_numbering(cells)):
             continue
         if not all(labels) or len(set(labels)) < len(labels):
@@ -84,9 +82,7 @@ def _numbers(grid: Grid, others: list[Column]) -> list[int]:
 
 def _is_numbering(cells: list[str]) -> bool:
     """Whether cells count the rows in any order, perhaps after a word, as E1 does."""
-    found = [
-        re.fullmatch(r"(?:[^\W\d]+[ _#-]?)?(\d{1,9})([.,]0*(e\+00)?)?", c.strip()) for c in cells
-    ]
+    found = [re.fullmatch(r"[^\W\d]*[ _#]?(\d{1,9})", _POINT_ZERO.sub("", c)) for c in cells]
     counted = sorted(int(match[1]) for match in found if match)
     return len(counted) == len(cells) and counts_up(list(map(str, counted)))
 

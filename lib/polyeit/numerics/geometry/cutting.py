@@ -12,10 +12,12 @@ from polyeit.numerics.geometry.simplices import (
     corner_pairs,
     edges_of,
     hat_gradients,
+    is_inside,
     normals,
     tangents,
 )
 
+INSIDE = "electrodes inside a body are not supported"
 FARTHEST = 0.1  # from a given centre to the surface, in radii
 _EDGES_ACROSS = {2: 4, 3: 2}  # an electrode at least, by dimension
 _SNAP = 0.05  # a rim that passes a node within this share of an edge is not cut, to spare a sliver
@@ -71,9 +73,11 @@ def with_electrodes(mesh: SimplexMesh, centres: dict[int, Array], size: Array) -
     places, faces = nearest_on_surface(mesh, given)
     misses = np.linalg.norm(places - given, axis=1)
     if misses.max() > FARTHEST * mesh.radius:
+        inside = is_inside(mesh, given[misses.argmax()])
         raise InputError(
             f"electrode {list(centres)[misses.argmax()]} lies {misses.max():.3g} cm off the "
-            "surface; check its centre and boundary.mesh_unit"
+            f"surface{f', and {INSIDE}' * inside}; check its centre, electrodes.centres_unit and "
+            "boundary.mesh_unit"
         )
     outward = normals(mesh.nodes[mesh.faces[faces]])
     outward /= np.linalg.norm(outward, axis=1, keepdims=True)

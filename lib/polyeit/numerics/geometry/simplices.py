@@ -11,12 +11,14 @@ from math import factorial
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from polyeit.numerics.common import Array, InputError
 
 # The side opposite each corner, listed so that its normal points out of a positive element.
 _SIDES = {2: [[1, 2], [2, 0], [0, 1]], 3: [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]}
 _FLAT = 1e-9  # an element's measure over that of a cube on its greatest extent
+_SAME = 1e-6  # of a mesh's extent: about what single precision or six decimals keep apart
 
 
 @dataclass(frozen=True)
@@ -156,10 +158,56 @@ def row_classes(rows: Array) -> Array:
     return labels
 
 
+def plane_axes(nodes: Array) -> list[int]:
+    """The two axes of nodes (n, 2 or 3) that have one constant coordinate; or else all three."""
+    spans = np.ptp(nodes, axis=0)
+    level = [axis for axis in (2, 1, 0) if spans[2:].size and spans[axis] <= _SAME * spans.max()]
+    return [axis for axis in range(len(spans)) if axis not in level[:1]]
+
+
+def first_at_place(nodes: Array, elements: Array) -> Array:
+    """For each node, the first that elements use at its place. Unmerged, they would be a slit."""
+    used, first = np.unique(elements), np.arange(len(nodes))
+    sides = np.linalg.norm(nodes[elements] - nodes[np.roll(elements, 1, axis=1)], axis=2)
+    reach = min(_SAME * np.ptp(nodes[used], axis=0).max(), sides.min() / 10)
+    places, starts, place = np.unique(nodes[used], True, True, axis=0)
+    near = KDTree(places).query_pairs(reach, output_type="ndarray")
+    links = sparse.csr_array((np.ones(len(near)), tuple(near.T)), (len(places),) * 2)
+    count, group = connected_components(links)
+    leaders = np.full(count, len(nodes))
+    np.minimum.at(leaders, group, used[starts])
+    first[used] = leaders[group[place.ravel()]]
+    return first
+
+
+def is_inside(mesh: SimplexMesh, point: Array) -> bool:
+    corners = mesh.nodes[mesh.elements]
+    weights = 1 + np.sum(hat_gradients(corners)[0] * (point - corners), axis=2)
+    return bool(np.any(weights.min(axis=1) > -_FLAT))
+
+
+def _check_seams(corners: Array) -> None:
+    """Refuse faces (faces, d, d) of the boundary that lie on each other, back to back."""
+    centres, gradients = corners.mean(axis=1), hat_gradients(corners)[0]
+    outward = normals(corners)
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    reach = _SAME * np.ptp(centres, axis=0).max()
+    for other in KDTree(centres).query(centres, min(8, len(centres)))[1].T:
+        offsets = centres[:, None] - corners[other]
+        over = (1 + np.sum(gradients[other] * offsets, axis=2)).min(axis=1) > 0
+        touching = np.abs(np.sum(offsets[:, 0] * outward[other], axis=1)) < reach
+        if (seam := over & touching & (np.sum(outward * outward[other], axis=1) < -0.99)).any():
+            place = ", ".join(f"{value:.3g}" for value in centres[seam.argmax()])
+            raise InputError(
+                f"it has a seam near ({place}) cm whose two sides have different nodes, so no "
+                "current would cross it; mesh the body as one piece, or give a true slit a width"
+            )
+
+
 def sound_elements(nodes: Array, elements: Array) -> tuple[Array, Array]:
     """The elements, each once and positively oriented, and the boundary's faces.
 
-    Raises InputError for flat or overlapping elements, and for pieces that do not touch.
+    Raises InputError for flat or overlapping elements, pieces that do not touch, and seams.
     """
     volumes, dimension = signed_volumes(nodes[elements]), nodes.shape[1]
     flat = np.abs(volumes) <= _FLAT * np.ptp(nodes[elements], axis=1).max(axis=1) ** dimension
@@ -182,7 +230,7 @@ def sound_elements(nodes: Array, elements: Array) -> tuple[Array, Array]:
     meeting = sparse.csr_array((np.ones(len(side)), (owner, side)))
     if (pieces := connected_components(meeting @ meeting.T)[0]) > 1:
         raise InputError(
-            f"it is in {pieces:,} pieces that do not touch along a side; merge the nodes that "
-            "coincide, or keep one piece"
+            f"it is in {pieces:,} pieces that do not touch along a side; mesh the body as one piece"
         )
-    return elements, sides[uses[side] == 1]
+    _check_seams(nodes[faces := sides[uses[side] == 1]])
+    return elements, faces
