@@ -150,7 +150,7 @@ def on_sheet(*centres, width=1.5):
         (DISK, {"electrodes.count": 16}, "electrodes.count is 16, but the mesh has 8"),
         (DISK, {"boundary.height": 3, "electrodes.belt": True}, "height and electrodes.belt"),
         (DISK, {"conductivity.rings": 5}, "conductivity.rings cannot be used with"),
-        (None, ON_SHEET, "electrodes.centres cannot be used without"),
+        (None, {"conductivity.cells": 50}, "conductivity.cells cannot be used without"),
         (3.5, {}, "expected a file"),
     ],
 )

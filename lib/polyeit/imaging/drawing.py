@@ -104,6 +104,13 @@ def rim_of(image: xr.Dataset) -> Array:
     return np.append(rim, rim[0])
 
 
+def pole_of(image: xr.Dataset) -> complex:
+    """The point x + iy from which the outline's even angles are seen, where its diameters cross."""
+    east, north, west, south = (part[0] for part in np.split(rim_of(image)[:-1], 4))
+    share = ((north - east) / (north - south)).imag / ((west - east) / (north - south)).imag
+    return complex(np.round(east + share * (west - east), 9))
+
+
 def electrodes_of(image: xr.Dataset) -> Array:
     """The centres x + iy."""
     return image["electrode_x"].values + 1j * image["electrode_y"].values
@@ -136,10 +143,11 @@ def _star_shaped(image: xr.Dataset) -> Drawing:
     rim, edges, arcs = rim_of(image), layer_edges(image), _electrode_arcs(image)
     cells = Cells.of(np.empty(image.sizes["cell"] // (len(edges) - 1)))
     angles = np.linspace(*cells.angles, _ARC, axis=1)
-    arc = np.interp(angles, np.linspace(0, 2 * np.pi, len(rim)), rim)
-    arc = arc if np.angle(rim[1] / rim[0]) > 0 else arc[:, ::-1]  # counter-clockwise
+    spokes = rim - (pole := pole_of(image))
+    arc = np.interp(angles, np.linspace(0, 2 * np.pi, len(rim)), spokes)
+    arc = arc if np.angle(spokes[1] / spokes[0]) > 0 else arc[:, ::-1]  # counter-clockwise
     ring = cells.ring[:, None]
-    nodes = plane(np.hstack([ring * arc, (ring - 1) * arc[:, ::-1]]).ravel() / cells.rings)
+    nodes = plane(pole + np.hstack([ring * arc, (ring - 1) * arc[:, ::-1]]).ravel() / cells.rings)
     elements = np.arange(len(nodes)).reshape(len(cells), -1)
     numbers = np.arange(image.sizes["cell"])
     if "z" not in image:
@@ -158,12 +166,13 @@ def _star_shaped(image: xr.Dataset) -> Drawing:
 
 def _electrode_arcs(image: xr.Dataset) -> Array:
     """Points x + iy (electrodes, 7) along each electrode."""
-    rim, centres = rim_of(image), electrodes_of(image)
+    pole = pole_of(image)
+    rim, centres = rim_of(image) - pole, electrodes_of(image) - pole
     along = np.append(0, np.abs(np.diff(rim)).cumsum())
     turns = np.angle(centres / rim[0]) / np.angle(rim[1] / rim[0]) % (len(rim) - 1)
     middles = np.interp(turns, np.arange(len(rim)), along)
     places = middles[:, None] + image.settings["electrodes"]["width"] * np.linspace(-0.5, 0.5, 7)
-    return np.interp(places % along[-1], along, rim)
+    return pole + np.interp(places % along[-1], along, rim)
 
 
 def _segments(line: Array) -> Array:

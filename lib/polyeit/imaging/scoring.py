@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from polyeit.imaging.drawing import rim_of
+from polyeit.imaging.drawing import pole_of, rim_of
 from polyeit.imaging.places import cell_centres, cell_sizes, electrode_centres
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.geometry.similarity import Similarity, rms_distance
@@ -56,7 +56,7 @@ def _relative_error(found: Array, true: Array, sizes: Array) -> float:
 def _mean_radius(body: xr.Dataset) -> float:
     """Of the outline, or else that of the disk or ball with the same area or volume, in cm."""
     if "boundary_x" in body:
-        return float(np.abs(rim_of(body)).mean())
+        return float(np.abs(rim_of(body) - pole_of(body)).mean())
     size = cell_sizes(body).sum()
     return float(np.cbrt(size * 3 / (4 * np.pi)) if "z" in body else np.sqrt(size / np.pi))
 

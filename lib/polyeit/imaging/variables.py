@@ -40,7 +40,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "electrode_angle": (("electrode",), "degree", "of its centre, counter-clockwise from +x"),
     "boundary_x": (("point",), "cm", "outline"),
     "boundary_y": (("point",), "cm", "outline"),
-    "radius": (("point",), "cm", "distance of the outline from the origin"),
+    "radius": (("point",), "cm", "distance of the outline from its centre"),
     "circumference": ((), "cm", "length of the outline"),
     "measured": (("reading",), "V", "voltage as fitted; NaN if left out"),
     "predicted": (("reading",), "V", "voltage by the model"),

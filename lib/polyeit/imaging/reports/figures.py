@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from polyeit.imaging.breathing import Breaths
 from polyeit.imaging.changes import is_chest
+from polyeit.imaging.drawing import pole_of
 from polyeit.imaging.pixels import belt_height
 from polyeit.imaging.reports.plot import plot
 from polyeit.imaging.reports.scales import Scale, colour_bar, labelled_for, scale_for
@@ -62,9 +63,8 @@ def image_figure(image: xr.Dataset) -> Picture:
         scale = labelled_for(scale, image)
         draw_panel(ax, image, values, scale, z, _TITLES.get(name, "Its uncertainty"))
         for end in ("radius_low", "radius_high") * (name == "log_std" and "radius" in image):
-            edge = rim_of(image) * np.pad(
-                image[end].values / image["radius"].values, (0, 1), "wrap"
-            )
+            ratio = np.pad(image[end].values / image["radius"].values, (0, 1), "wrap")
+            edge = pole_of(image) + ratio * (rim_of(image) - pole_of(image))
             ax.plot(edge.real, edge.imag, color=GREY, linewidth=0.7, linestyle="--")
     return figure
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from polyeit.imaging.calibration import OWN_MEAN
 from polyeit.imaging.changes import breaths_of, is_chest, names_sides
+from polyeit.imaging.drawing import pole_of
 from polyeit.imaging.frames import one_frame
 from polyeit.imaging.owned_files import write_owned
 from polyeit.imaging.reports import figures
@@ -84,7 +85,7 @@ def _given_mesh(image: xr.Dataset) -> list[tuple[str, str, str]]:
 
 def _given_outline(image: xr.Dataset) -> list[tuple[str, str, str]]:
     boundary, electrodes = image.settings["boundary"], image.settings["electrodes"]
-    rim = rim_of(image)
+    rim = rim_of(image) - pole_of(image)
     way = "clockwise" if np.angle(rim[1] / rim[0]) < 0 else "counter-clockwise"
     spacing = "as given" if electrodes["angles"] else "even"
     spacing += " along the outline" if electrodes["belt"] else " in angle"
