@@ -10,7 +10,7 @@ from scipy.io import savemat
 import polyeit
 from polyeit.imaging.readers.options import DataOptions, Request
 from polyeit.imaging.readers.read import load, read
-from polyeit.imaging.settings.points import from_file
+from polyeit.imaging.settings.points import outline_from
 from polyeit.numerics.common import InputError
 
 ABMN = ["A", "B", "M", "N"]
@@ -535,7 +535,7 @@ OUTLINES = {
 
 @pytest.mark.parametrize("kind", OUTLINES)
 def test_outlines_as_tables(text, kind):
-    np.testing.assert_allclose(from_file(text(OUTLINES[kind])), POINTS, atol=1e-9)
+    np.testing.assert_allclose(outline_from(text(OUTLINES[kind])), POINTS, atol=1e-9)
 
 
 def test_outlines_in_other_files(tmp_path):
@@ -547,7 +547,7 @@ def test_outlines_in_other_files(tmp_path):
     np.savez(tmp_path / "c.npz", y=POINTS[:, 1], x=POINTS[:, 0])
     savemat(tmp_path / "d.mat", {"outline_mm": 10 * POINTS, "electrodes": 16})
     for path in tmp_path.iterdir():
-        np.testing.assert_allclose(from_file(path), POINTS, atol=1e-9)
+        np.testing.assert_allclose(outline_from(path), POINTS, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -555,19 +555,19 @@ def test_outlines_in_other_files(tmp_path):
 )
 def test_an_outline_of_doubtful_size_is_refused(text, header):
     with pytest.raises(InputError, match="one unit"):
-        from_file(text([header, *POINTS]))
+        outline_from(text([header, *POINTS]))
 
 
 def test_a_diameter_is_not_taken_for_a_radius(text):
     with pytest.raises(InputError, match="radius and angle"):
-        from_file(text([["angle_deg", "diameter_cm"], *np.c_[np.degrees(ANGLES), 2 * RADII]]))
+        outline_from(text([["angle_deg", "diameter_cm"], *np.c_[np.degrees(ANGLES), 2 * RADII]]))
 
 
 @pytest.mark.parametrize("first", ["14,", ",0", "14,#DIV/0!", "about 14,0"])
 def test_a_faulty_first_point_is_not_taken_for_a_title(text, first):
     for above in [], ["x,y"]:
         with pytest.raises(InputError, match="line"):
-            from_file(text([*above, first, *POINTS[1:]]))
+            outline_from(text([*above, first, *POINTS[1:]]))
 
 
 def random_file(random, quads, series):

@@ -128,6 +128,14 @@ def test_faulty_centres_are_refused_by_their_cause(centres, others, message):
         loaded(centres, others)
 
 
+def test_the_electrodes_own_numbers_outrank_other_columns(tmp_path):
+    rows = [(k, 12 - k, (k + 3) % 12, *point) for k, point in enumerate(OVAL)]
+    found = loaded(saved(tmp_path, "index,electrode,channel,x,y", rows))
+    assert found.electrodes.centres == pytest.approx(OVAL[::-1])
+    with pytest.raises(polyeit.InputError, match="number its rows differently"):
+        loaded(saved(tmp_path, "index,id,channel,x,y", rows))
+
+
 def test_a_repeated_number_is_refused(tmp_path):
     rows = [(max(k, 1), *point) for k, point in enumerate(OVAL)]
     with pytest.raises(polyeit.InputError, match="its own number"):

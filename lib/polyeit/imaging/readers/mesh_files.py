@@ -92,7 +92,7 @@ def _netgen(path: Path) -> meshio.Mesh:
 def _abaqus(path: Path) -> meshio.Mesh:
     """meshio deals the blocks' names out in turn, and keeps only the last set of each name."""
     cards = re.split(r"(?m)^(?=\*)", re.sub(r"(?m)^\*\*.*\n", "", _with_includes(path)))
-    plain, blocks, surfaces, sets, node_blocks = [], [], [], {}, 0
+    plain, blocks, surfaces, sets, node_blocks = [], [], [], dict[str, str](), 0
     for card in cards:
         head, _, body = card.partition("\n")
         keyword, *pairs = (part.strip() for part in head.split(","))

@@ -176,8 +176,8 @@ def _tagged(
             # Where -1 stands for none, 0 is the first electrode, unless it is far commoner.
             zero = tags[0] < 0 and counts[tags == 0].sum() <= 3 * counts[tags > 0].max(initial=0)
             names = {f"electrode {tag}": [tag] for tag in tags if tag > 0 or (tag == 0 and zero)}
-        for name, own in names.items():
-            yield name, [np.isin(block, own) for block in blocks]
+        for name, selected in names.items():
+            yield name, [np.isin(block, selected) for block in blocks]
 
 
 def _only(names: Iterable[str]) -> str:

@@ -34,7 +34,7 @@ Centres = tuple[tuple[float, ...], ...]
 MOST_POINTS = 2000
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0}
 USUAL_EXTENT = (3, 150)  # cm: from a dish of cells to a large tank
-_NUMBERING = r"\b(electrodes?|elec|el|e|label|name|id|no|nr|num|number|n|channel|ch)\b"
+_NUMBERING = r"\b(ele[ck]trod\w*|elec|el|e|label|name|id|no|nr|num|number|n|channel|ch)\b"
 _POINT_ZERO = re.compile(r"[.,]0*$")
 _RADIUS = "r|rho|radius|distance"
 
@@ -61,23 +61,26 @@ def centres_from(file: str | Path) -> tuple[list[list[float] | None], bool]:
 
 def _numbers(grid: Grid, others: list[Column]) -> list[int]:
     """Each row's electrode, from labels such as 7, E7 or ResIPy's `1 7`; or else its place."""
-    named = [c for c in others if re.search(_NUMBERING, c.name)]
-    faulty = None
-    # A spreadsheet's own index stands first, so the last column that numbers the rows holds.
-    for column in reversed(named or others):
+    found: dict[Column, list[int]] = {}
+    for column in [c for c in others if re.search(r"\bele[ck]trod", c.name)] or others:
         cells = [row[column.place].strip() for _, row in grid.rows()]
         labels = [tuple(map(int, re.findall(r"\d{1,9}", _POINT_ZERO.sub("", c)))) for c in cells]
-        if not any(labels) or not (named or _is_numbering(cells)):
+        if not any(labels) or not _numbers_rows(column, cells):
             continue
         if not all(labels) or len(set(labels)) < len(labels):
-            faulty = column
-        elif len({label[:-1] for label in labels}) == 1:
-            return [label[-1] for label in labels]
-        else:
-            return [sorted(labels).index(label) + 1 for label in labels]
-    if faulty:
-        raise InputError(f"the column {faulty.title} should give each electrode its own number")
-    return list(range(1, grid.length + 1))
+            raise InputError(f"the column {column.title} should give each electrode its own number")
+        strings = {label[:-1] for label in labels}
+        ranks = {label: k for k, label in enumerate(sorted(labels), 1)}
+        own = [ranks[label] if len(strings) > 1 else label[-1] for label in labels]
+        # A spreadsheet's own index says nothing against another column.
+        if own not in found.values() and not counts_up(list(map(str, own))):
+            found[column] = own
+    if len(found) > 1:
+        raise InputError(
+            f"the columns {' and '.join(c.title for c in found)} number its rows differently; "
+            "name the right one electrode"
+        )
+    return next(iter(found.values()), list(range(1, grid.length + 1)))
 
 
 def _is_numbering(cells: list[str]) -> bool:
