@@ -136,6 +136,11 @@ def test_the_electrodes_own_numbers_outrank_other_columns(tmp_path):
         loaded(saved(tmp_path, "index,id,channel,x,y", rows))
 
 
+def test_the_numbers_do_not_stand_in_for_a_missing_coordinate(tmp_path):
+    with pytest.raises(polyeit.InputError, match="names x and y"):
+        loaded(saved(tmp_path, "electrode,x", enumerate(OVAL[:, 0], 1)))
+
+
 def test_a_repeated_number_is_refused(tmp_path):
     rows = [(max(k, 1), *point) for k, point in enumerate(OVAL)]
     with pytest.raises(polyeit.InputError, match="its own number"):

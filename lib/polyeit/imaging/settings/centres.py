@@ -58,7 +58,7 @@ def to_stated_size(points: Array, boundary: Boundary) -> Array:
 
 def _implying(section: _S, **implied: Any) -> _S:
     whole = type(section).model_validate(stated_values(section) | implied)
-    return cast(_S, whole.model_construct(set(section.model_fields_set), **dict(whole)))
+    return cast(_S, type(section).model_construct(set(section.model_fields_set), **dict(whole)))
 
 
 def _upright(points: Array, boundary: Boundary) -> Array:

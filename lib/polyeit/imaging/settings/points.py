@@ -34,7 +34,7 @@ Centres = tuple[tuple[float, ...], ...]
 MOST_POINTS = 2000
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0}
 USUAL_EXTENT = (3, 150)  # cm: from a dish of cells to a large tank
-_NUMBERING = r"\b(ele[ck]trod\w*|elec|el|e|label|name|id|no|nr|num|number|n|channel|ch)\b"
+_NUMBERING = r"\b(ele[ck]trod\w*|elec|el|label|name|id|no|nr|num|number|channel|ch)\b"
 _POINT_ZERO = re.compile(r"[.,]0*$")
 _RADIUS = "r|rho|radius|distance"
 
@@ -157,6 +157,8 @@ def _points(grid: Grid, axes: str) -> tuple[Array, float | None, list[Column]]:
         return points, _centimetres(grid, radius + z), [c for c in cells if c not in columns]
     elif len(columns) > 2:
         columns = [c for c in columns if c in x + y + z or not _numbers_rows(c, cells[c])]
+    else:
+        columns = [c for c in columns if c in x + y + z or not re.search(_NUMBERING, c.name)]
     if len(columns) not in (2, len(axes)) or radius or angle:
         raise InputError("expected two columns, or a header that names x and y or radius and angle")
     points = numbers(rows, [c.place for c in columns]).real
