@@ -12,11 +12,13 @@ from polyeit.numerics.geometry.simplices import (
     corner_pairs,
     edges_of,
     hat_gradients,
+    is_inside,
     normals,
     tangents,
 )
 
-_FARTHEST = 0.1  # from a given centre to the surface, in radii
+INSIDE = "electrodes inside a body are not supported"
+FARTHEST = 0.1  # from a given centre to the surface, in radii
 _EDGES_ACROSS = {2: 4, 3: 2}  # an electrode at least, by dimension
 _SNAP = 0.05  # a rim that passes a node within this share of an edge is not cut, to spare a sliver
 _SIZE_TOLERANCE = 0.2  # of an electrode's area, which a curved or ending surface changes
@@ -70,10 +72,12 @@ def with_electrodes(mesh: SimplexMesh, centres: dict[int, Array], size: Array) -
     given = np.array(list(centres.values()))
     places, faces = nearest_on_surface(mesh, given)
     misses = np.linalg.norm(places - given, axis=1)
-    if misses.max() > _FARTHEST * mesh.radius:
+    if misses.max() > FARTHEST * mesh.radius:
+        inside = is_inside(mesh, given[misses.argmax()])
         raise InputError(
             f"electrode {list(centres)[misses.argmax()]} lies {misses.max():.3g} cm off the "
-            "surface; check its centre and boundary.mesh_unit"
+            f"surface{f', and {INSIDE}' * inside}; check its centre, electrodes.centres_unit and "
+            "boundary.mesh_unit"
         )
     outward = normals(mesh.nodes[mesh.faces[faces]])
     outward /= np.linalg.norm(outward, axis=1, keepdims=True)
