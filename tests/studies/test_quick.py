@@ -58,6 +58,9 @@ def check_figures(folder):
     belt, angles, disk = (row["electrode error"] for row in summary["simulated"]["belt"])
     assert belt < angles < disk
     assert summary["tank"]["measured"] is False
+    design = summary["design"]
+    assert all(row["trigonometric"] < row["adjacent"] for row in design["spread"])
+    assert design["predicted_gain"] > 0.25 and design["simulated_gain"] > 0
     assert summary["status"]["chests"] == "left out"
     assert summary["uncertainty"]["sampling"]["worst R-hat"] < 1.05
     assert summary["uncertainty"]["coverage"]["conductivity"] > 0.75
