@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import make_interp_spline
 
 from polyeit.imaging.readers.limits import MAX_FRAMES, MAX_READINGS, check_electrodes, within
 from polyeit.imaging.readers.options import DataOptions, Request
@@ -30,7 +31,7 @@ class Raw:
 
     A reader may add notes and warnings until its frames have been read through once.
     times: (frames,) in seconds from any start. rate: frames a second, in case they are unfit.
-    gain: what the readings must be divided by.
+    gain: what the readings must be divided by. centres: as in a Measurement.
     clock: where those two come from, for a note; empty if the notes already say.
     """
 
@@ -48,6 +49,7 @@ class Raw:
     clock: str = "the file"
     frequency: float | None = None
     gain: float = 1.0
+    centres: Array | None = None
 
     @classmethod
     def from_quads(cls, quads: Array, electrodes: int, frames: Frames, note: str) -> "Raw":
@@ -156,6 +158,7 @@ def assemble(raw: Raw, request: Request) -> Recording:
         times,
         raw.frequency if raw.frequency and 0 < raw.frequency < _OVERLOAD else None,
         np.iscomplexobj(given.voltages),
+        raw.centres,
     )
 
 
@@ -250,7 +253,18 @@ def _times(raw: Raw, count: int, setting: float | None, notes: list[str]) -> Arr
     times = np.arange(count) / raw.rate if raw.rate and 1e-9 < raw.rate < 1e9 else None
     if raw.times is not None:
         stamps = finite(raw.times).real.ravel()
-        if len(stamps) == count and np.isfinite(stamps[0]) and (np.diff(stamps) > 0).all():
+        known = np.flatnonzero(np.isfinite(stamps))
+        if (
+            len(stamps) == count
+            and len(known) >= min(count, 2)
+            and (np.diff(stamps[known]) > 0).all()
+        ):
+            if len(known) < count:
+                line = make_interp_spline(known, stamps[known], k=1)
+                stamps = np.where(np.isfinite(stamps), stamps, line(np.arange(count)))
+                notes.append(
+                    f"{count - len(known)} of the times are missing, and are interpolated."
+                )
             times = stamps - stamps[0]
         else:
             notes.append("The file's times are not used: expected a later one for each frame.")

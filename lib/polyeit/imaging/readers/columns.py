@@ -64,6 +64,7 @@ _PARTS = {
     "magnitude": "mag|magnitude|abs|modulus",
     "phase": "phase|angle|arg|phi|theta|deg|rad",
 }
+_ANGLES = {"deg": "degrees", "rad": "radians", "mrad": "milliradians"}
 _FILLER = "electrodes?|elec|el|no|nr|number|index|idx|measured|in|inch|part"
 _MANNER = "transfer|mean|avg|raw|ac|dc"
 _KNOWN = "|".join(
@@ -101,6 +102,9 @@ class Column(NamedTuple):
         if tone := _FREQUENCY.search(text):
             hertz = number(tone["value"]) * UNITS[tone["unit"].lower().rstrip("hz") + "hz"].size
             text = re.sub(r"(?i)\bf(req[a-z]*)?(?![a-z])", " ", text.replace(tone[0], " "))
+        text = text.replace("%", " percent") if ASIDE.search(plain(text)) else text
+        # Induced polarisation is given as minus the phase.
+        text, lagging = re.subn(r"(?i)^\s*(ip(?=[\W_]*(m?rad|deg))|[-−] ?ph(ase|i))", "phase", text)
         words = (name := plain(text)).split()
         digits = tuple(int(word[:9]) for word in words if word.isdecimal())
         stem = " ".join(word for word in words if not re.fullmatch(_KNOWN, word))
@@ -112,6 +116,7 @@ class Column(NamedTuple):
             role = None
         bare = " ".join(word for word in words if not re.fullmatch(_FILLER, word))
         units = units_in(name) + (UNITS["ohm"],) * bool(ohms)
+        units = tuple(u._replace(size=-u.size) for u in units) if lagging else units
         brackets = map(plain, _UNIT_PLACE.findall(text))
         ratio = re.search(
             r"\b[kmun]?v (per )?[mun]a\b|\b[kmun]v (per )?a\b", name
@@ -132,6 +137,13 @@ class Column(NamedTuple):
     @property
     def quad(self) -> tuple[int, ...]:
         return self.label if len(self.label) == 4 and max(self.label) < 1000 else ()
+
+    @property
+    def is_resistivity(self) -> bool:
+        found = re.search(
+            r"^(rho ?a?|ρ ?a?|app ?res)\b|\bresistivity\b|\b(ohm|ω) ?c?m\b", self.name
+        )
+        return bool(found) and not ASIDE.search(self.name)
 
     def unit(self, kind: str) -> Unit | None:
         return next((unit for unit in self.units if unit.kind == kind), None)
@@ -159,13 +171,13 @@ def renamed(columns: list[Column], given: Sequence[str]) -> list[Column]:
     found = []
     for old, text in zip(columns, texts, strict=True):
         new = Column.named(old.place, text)
-        if new.name in ("skip", "gain", "unit", "index"):
+        if new.name in ("skip", "gain", "unit", "index", "valid", "rejected", "err", "k", "rhoa"):
             new = new._replace(role=new.name if new.name in ("skip", "gain") else None)
         elif not (new.role or new.electrode or new.hertz or new.quad) or new.obscure:
             raise InputError(
                 f"data.columns has the unknown name {text!r}; use {', '.join(QUAD)}, drive, "
                 "measure, voltage, real, imag, magnitude, phase, current, gain, unit, frame, time, "
-                "frequency, index or skip"
+                "frequency, valid, rejected, err, rhoa, k, index or skip"
             )
         if new.role not in ("skip", None) and not new.units:
             new = new._replace(units=old.units, obscure=old.obscure)
@@ -239,18 +251,30 @@ def pairs(columns: list[Column]) -> list[tuple[Column, Column]]:
     return []
 
 
-def radians_per_unit(column: Column, phases: Array, exact: bool, notes: list[str]) -> float:
-    """Zero for imaginary parts. exact: whether the phases are imaged, not only the real part."""
+def radians_per_unit(
+    column: Column, phases: Array, signed: bool, exact: bool, notes: list[str]
+) -> float:
+    """Zero for imaginary parts. A half turn, which stands for a minus sign, shows the unit.
+
+    signed: whether the magnitudes have signs of their own. exact: whether the phases are imaged.
+    """
     if column.part != "phase":
         return 0.0
     unit, phases = column.unit("phase"), phases[np.isfinite(phases)].real
     if not unit and phases.any():
-        wraps = np.abs(phases).max() < 3.142 or 0 <= phases.min() <= phases.max() < 6.284
-        aligned = abs(np.exp(2j * phases).mean()) > 0.98  # about 0.1 rad from one line
-        if wraps and not (aligned and (np.ptp(phases) > 3 or not exact)):
-            raise InputError("its phases could be in either unit; name them phase_deg or phase_rad")
-        unit = UNITS["rad" if wraps else "deg"]
-        notes.append(f"The phases are taken to be in {'radians' if wraps else 'degrees'}.")
+        size = np.abs(phases).max()
+        wraps = size < 3.142 or 0 <= phases.min() <= phases.max() < 6.284
+        unit = UNITS["rad" if wraps else "deg" if size <= 360 else "mrad"]
+        angles = phases * unit.size
+        aligned = abs(np.exp(2j * angles).mean()) > 0.98  # about 0.1 rad from one line
+        turned = np.ptp(angles) > 3 or (not wraps and np.median(np.abs(angles)) > 2.4)
+        shown = turned and not signed and (aligned or not wraps)
+        if not (shown or unit.symbol == "mrad" or (aligned and not exact)):
+            raise InputError(
+                "its phases could be in degrees, radians or milliradians; name them phase_deg, "
+                "phase_rad or phase_mrad, in the header or in data.columns"
+            )
+        notes.append(f"The phases are taken to be in {_ANGLES[unit.symbol]}.")
     return unit.size if unit else 1.0
 
 
@@ -286,6 +310,8 @@ def is_header(cells: list[str]) -> bool:
 def electrodes_among(columns: list[Column]) -> list[Column]:
     """Those that name one of a reading's electrodes; V1 and V2 do not, if a V3 follows."""
     numbered = any(c.name in ("i 3", "v 3") for c in columns)
+    if {"a", "b", "m", "n"} <= {c.name for c in columns}:  # a survey's ip and Vp are readings
+        columns = [c for c in columns if c.name not in ("ip", "vp")]
     return [c for c in columns if c.electrode in QUAD and not (numbered and c.label)]
 
 

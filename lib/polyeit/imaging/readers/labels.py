@@ -1,9 +1,10 @@
 """The columns of a table that label its rows, by naming electrodes or by numbering readings."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
-from itertools import groupby, pairwise
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 
@@ -11,10 +12,17 @@ from polyeit.imaging.readers.cells import clock, is_word
 from polyeit.imaging.readers.columns import QUAD, Column
 from polyeit.imaging.readers.grid import Grid, reals
 from polyeit.imaging.readers.limits import ELECTRODES, SMALLEST_FRAME
+from polyeit.imaging.readers.numbering import POSITIONS
 from polyeit.imaging.readers.quantities import number
 from polyeit.numerics.common import InputError
 
+PACKING = 10_000
+"""Some programs write the pair a, b as one number, PACKING a + b."""
+
 _MONTH = re.compile(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
+_POSITION = re.compile(
+    r"(x|pos|position) ?([abmn]|[cp] [12])( c?m)?|[abmn] ?(x|c?m|x c?m)|spa [1-4]"
+)
 _DAMAGED_NUMBER = re.compile(r"[^:=]*\d[.,]\d{3}[^:=]*")
 
 
@@ -37,8 +45,42 @@ def only_counts(cells: list[str]) -> bool:
     return unbroken(set(found)) and found == sorted(set(found))
 
 
+def is_packed(cells: Sequence[str]) -> bool:
+    pairs = {divmod(int(c), PACKING) if c.isdecimal() and len(c) < 8 else (0, 0) for c in cells}
+    return len(pairs) > 1 and all(0 < a != b and 0 < b < 1000 for a, b in pairs)
+
+
+def two_electrodes(grid: Grid, columns: list[Column]) -> list[Column]:
+    """The columns of a pair that both drives and measures, if each row is such a reading."""
+    named = [c for role in ("source", "sink") for c in columns if c.electrode == role]
+    free = [c for c in columns if not c.role and not only_counts(grid.cells(c))]
+    for own in [named] if len(named) == 2 else [free[:1], free[:2]]:
+        pairs = [sum((label(cells[c.place]) for c in own), ()) for _, cells in grid.head]
+        if len(columns) - len(own) > 5 or any(len(set(p)) != 2 or len(p) != 2 for p in pairs):
+            continue
+        count, distinct = len(set(chain(*pairs))), len(set(pairs))
+        # Other labels of two numbers never make up every pair, each one way round.
+        every = len(set(map(frozenset, pairs))) == distinct >= 0.95 * count * (count - 1) / 2
+        plain = own is named or len(own) == 1
+        others = any(c.electrode and not c.role for c in columns if c not in own)
+        if distinct > max(count, SMALLEST_FRAME) and (every or plain) and not others:
+            if 2 * len(list(groupby(pairs))) > len(pairs):
+                return own
+    return []
+
+
 def find_labels(grid: Grid, columns: list[Column]) -> tuple[list[Column], list[Column]]:
     """By their cells: the columns of labels, the drive's first; and those that may hold values."""
+    if pair := two_electrodes(grid, columns) if grid.width < SMALLEST_FRAME else []:
+        grid.notes.append("Each row names two electrodes, which both drive and measure.")
+        return pair * 2, [column for column in columns if column not in pair]
+    if sum(is_packed(grid.cells(column)) for column in columns[:4]) == 2:
+        raise InputError(
+            f"its pairs of electrodes seem packed as {PACKING} a + b; write each as a-b, or give "
+            "each electrode a column"
+        )
+    if sum(bool(_POSITION.fullmatch(column.name)) for column in columns) >= 4:
+        raise InputError(f"expected electrode numbers. {POSITIONS}, and name them a, b, m and n")
     tall = grid.width < SMALLEST_FRAME <= len(grid.head) and len(grid.head) > 2 * grid.width
     labels, whole, kept = list[Column](), list[Column](), list[Column]()
     for k, column in enumerate(columns):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polyeit.imaging.readers import folder, numpy_files
+from polyeit.imaging.readers import folder, numpy_files, surveys
 from polyeit.imaging.readers.assemble import Raw, assemble
 from polyeit.imaging.readers.cells import Sheet, text_sheet
 from polyeit.imaging.readers.limits import (
@@ -83,7 +83,7 @@ def read_raw(path: Path, request: Request) -> Raw:
     if isinstance(found, Raw):
         return found
     if isinstance(found, Sheet):
-        return read_table(found, path, request)
+        return surveys.read(found, path, request) or read_table(found, path, request)
     if "" in found:
         return read_array(found[""], request, reopen=lambda: numpy_files.read(path, request)[""])
     return read_variables(found, request)
@@ -143,4 +143,5 @@ def _of_measurement(given: Measurement) -> Raw:
         times=None if given.times is None else _unmasked(given.times),
         clock="" if given.notes else "the measurement's times",
         frequency=given.frequency,
+        centres=given.centres,
     )

@@ -17,6 +17,7 @@ from polyeit.imaging.readers.labels import find_labels, label, only_counts, unbr
 from polyeit.imaging.readers.limits import ELECTRODES, MAX_READINGS, SMALLEST_FRAME, within
 from polyeit.imaging.readers.options import Request, same_frequency
 from polyeit.imaging.readers.quantities import SCALED, UNITS
+from polyeit.imaging.readers.verdicts import Verdict, is_judge, verdict_of
 from polyeit.numerics.common import Array, InputError
 
 _CORRECTION = re.compile(rf"\b({GAIN}|offset|sign|polarity|exponent|units?)\b")
@@ -27,6 +28,7 @@ class Table(Grid):
 
     labels: the columns whose cells name electrodes or number the readings, the drive's first.
     roles: the columns of the current, gain, frame, time and frequency. unused: the others.
+    judges: those of the others that are named as marks or errors, and may reject a row.
     """
 
     def __init__(self, sheet: Sheet, request: Request) -> None:
@@ -43,6 +45,7 @@ class Table(Grid):
             columns = [c for c in columns if c not in named]
         elif not names.has_channels(columns):
             self.labels, columns = find_labels(self, columns)
+        columns, harmless = self._without_resistivities(columns)
         self._assign(columns)
         used = {
             c.place for c in chain(self.voltages, self.partners, self.labels, self.roles.values())
@@ -51,10 +54,17 @@ class Table(Grid):
         self.unused = [c for c in idle if c.name or self.cells(c)]
         if self.columns[0].unit("voltage"):  # a corner may give the unit of the whole
             self.titles.add(self.columns[0].name)
-        for column in self.unused:
+        self._verdicts: dict[Column, Verdict] = {}
+        one_a_row = self.named_by_rows == 4 or len(self.voltages) == 1
+        for column in [c for c in self.unused if c not in harmless]:
+            if one_a_row and (
+                verdict := verdict_of(self, column, self.voltages[0].unit("voltage"))
+            ):
+                self._verdicts[column] = verdict
             self._check_unused(column)
             if self.width >= SMALLEST_FRAME:  # a log's label may say what the values are
                 self.titles.add(self.head[0][1][column.place])
+        self.judges = [c for c in self._verdicts if is_judge(c)]
         if frame := self.roles.get("frame"):
             turns = [own for own, _ in groupby(map(label, self.cells(frame)))]
             if turns[1:] and turns == sorted(turns, reverse=True):
@@ -67,6 +77,29 @@ class Table(Grid):
 
     def label_of(self, row: Row) -> tuple[int, ...]:
         return tuple(chain.from_iterable(label(row[1][c.place]) for c in self.labels))
+
+    def _without_resistivities(self, columns: list[Column]) -> tuple[list[Column], list[Column]]:
+        """The columns that may hold readings, and those that follow from the readings.
+
+        An apparent resistivity is a resistance times a factor k, so serves if there is no other.
+        """
+        apparent = [c for c in columns if c.is_resistivity]
+        factors = [c for c in columns if re.fullmatch(r"k( m)?|geom\w* factor( k)?( m)?", c.name)]
+        factors = factors if apparent or [c.name for c in self.labels] == list("abmn") else []
+        rest = [c for c in columns if c not in apparent + factors]
+        read = [c for c in rest if c.role == "voltage" or c.name == "r"]
+        if apparent and not any(c.part != "phase" for c in read):
+            if not factors or apparent[1:] or re.search(r"\bcm\b", apparent[0].name):
+                raise InputError(
+                    f"the column {apparent[0].title} holds apparent resistivities, which depend on "
+                    "a geometric factor; add that as a column k, in m beside ohm m, or export "
+                    "resistances, or voltages and currents"
+                )
+            self.notes.append("The resistances are the apparent resistivities divided by k.")
+            self.roles["gain"] = factors[0]
+            ohms = apparent[0].unit("voltage") or UNITS["ohm"]
+            rest.append(Column.named(apparent[0].place, f"resistance ({ohms.symbol})"))
+        return rest, apparent + factors
 
     def _assign(self, columns: list[Column]) -> None:
         columns = [c for c in columns if not (c.name == "i" and counts_up(self.cells(c)[:5]))]
@@ -100,7 +133,10 @@ class Table(Grid):
         if pairs:
             phases = reals(list(islice(self.body(), 1 + 1000 // len(pairs))), self.partners)
             exact = self._request.keep_complex
-            self._radians = names.radians_per_unit(self.partners[0], phases, exact, self.notes)
+            signed = bool((reals(self.head, self.voltages[:1]) < 0).any())
+            self._radians = names.radians_per_unit(
+                self.partners[0], phases, signed, exact, self.notes
+            )
 
     def _hertz(self, row: Row) -> float:
         column = self.roles["frequency"]
@@ -121,6 +157,10 @@ class Table(Grid):
         unlabelled = self.named_by_rows < 4 and len(self.voltages) < 2 * SMALLEST_FRAME
         if (_CORRECTION.search(column.name) or any(map(SCALED.search, levels))) and not neutral:
             cause = "may scale or shift the readings; name it gain to divide by it, or else skip"
+        elif column in self._verdicts and numeric:
+            return
+        elif numeric and self._is_frame(column, values):
+            cause = "looks like another frame of readings; name it voltage, or else skip"
         elif stepped and not numbered and not ASIDE.search(column.name):
             cause = "steps between a few values, as a gain does; name it gain, or else skip"
         elif unlabelled and (named or short) and not only_counts(cells):
@@ -131,6 +171,21 @@ class Table(Grid):
         else:
             return
         raise InputError(f"the column {column.title} {cause}, in data.columns")
+
+    def _is_frame(self, column: Column, values: Array) -> bool:
+        """Whether a column of no known meaning rises and falls with the readings, at their size."""
+        if column.role or column.part or column.obscure or ASIDE.search(column.name):
+            return False
+        sizes = np.abs(np.c_[values, reals(self.head, self.voltages[:1])])
+        logs = np.log(sizes[(sizes > 0).all(axis=1)])
+        if len(logs) < SMALLEST_FRAME or self.width >= len(logs) or not np.ptp(logs, axis=0).all():
+            return False
+        # Frames of one body are within a factor of ten, and their logarithms correlate by over 0.9.
+        return bool(abs(np.median(np.diff(logs))) < np.log(10) and np.corrcoef(logs.T)[0, 1] > 0.7)
+
+    def currents(self, rows: Sequence[Row]) -> Array:
+        column = self.roles.get("current")
+        return reals(rows, [column])[:, 0] if column else np.ones(len(rows))
 
     def body(self) -> Iterator[Row]:
         """The rows of numbers, at one frequency."""
@@ -145,9 +200,7 @@ class Table(Grid):
         runs = [(key, len(list(run))) for key, run in groupby(keys)]
         count = len({key for key, _ in runs})
         once = len({key for key, _ in runs[:count]}) == count < len(runs)
-        # A few readings may be taken twice in one frame, unless something parts them from it.
-        parted = self.period or "time" in self.roles or self.named_by_rows < 4
-        if not (once and (parted or len(runs) >= 2 * count - 1) and count > 1):
+        if not (once and count > 1):
             return None
         lengths = [length for _, length in runs[:count]]
         return sum(lengths[:-1]) + min(lengths[-2:])  # the next frame may start as this one ends
@@ -176,16 +229,22 @@ class Table(Grid):
             place = self.roles["gain"].place
             gains = finite(numbers([(n, [row[place].strip(" xX×")]) for n, row in rows], [0])).real
             found = finite(found) / np.where(gains, gains, np.nan)
+        for column, verdict in self._verdicts.items():
+            if (rejected := verdict(rows, found)).any():
+                found = np.where(rejected[:, None], np.nan, found)
+                note = f"Readings are left out where the column {column.title} marks them as bad."
+                self.notes += [note] * (note not in self.notes)
         return found
 
     def times(self, rows: Iterator[Row]) -> Array:
         """The seconds in the time column of these rows."""
         column = self.roles["time"]
-        unit, times = column.unit("time"), []
+        unit, times, numeric = column.unit("time"), [], False
         for row in rows:
-            cell = row[1][column.place].strip()
+            numeric |= is_number(cell := row[1][column.place].strip())
             times.append(clock(cell) if is_word(cell) else numbers([row], [column.place])[0, 0])
-        if is_number(cell) and len(times) > 1 and not unit:
-            unit = UNITS["ms" if abs(times[0]) > 1e11 else "s"]  # no epoch in seconds is so late
+        if numeric and len(times) > 1 and not unit:
+            late = (np.abs(times) > 1e11).any()  # no epoch in seconds is so late
+            unit = UNITS["ms" if late else "s"]
             self.notes.append(f"The times are taken to be in {unit.symbol}.")
-        return finite(np.array(times)) * (unit.size if unit and is_number(cell) else 1)
+        return finite(np.array(times)) * (unit.size if unit and numeric else 1)

@@ -110,7 +110,9 @@ class Titles:
             elif not (counts or UNITS.keys() & name or re.search(r"\b\w?icu\b", " ".join(name))):
                 self.foreign = True
         self.foreign |= bool(
-            re.search(r"(^|\btrans(fer )?)(impedance|resistance)s?$", _words(line))
+            re.search(
+                r"(^|\btrans(fer )?)(impedance|resistance)s?$|apparent resistivit", _words(line)
+            )
         )
         for prose, word in _PROSE.items():
             line = re.sub(prose, word, line)

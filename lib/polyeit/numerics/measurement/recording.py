@@ -18,6 +18,7 @@ class Measurement:
     notes: what a reader inferred or assumed. warnings: what it found amiss.
     calibrated: False when channel gains are unknown, so that only a reference gives them meaning.
     times: (frames,), seconds from the first frame. frequency: of the current, in Hz.
+    centres: (electrodes, 2 or 3), cm, if the file gives the places of its electrodes.
     """
 
     currents: Array
@@ -29,6 +30,7 @@ class Measurement:
     calibrated: bool = True
     times: Array | None = None
     frequency: float | None = None
+    centres: Array | None = None
 
     @classmethod
     def from_patterns(cls, currents: Array, measures: Array, voltages: Array) -> "Measurement":
@@ -75,6 +77,7 @@ class Recording:
     times: Array | None = None
     frequency: float | None = None
     has_phase: bool = False
+    centres: Array | None = None
 
     def whole(self) -> Measurement:
         """Every frame in memory: voltages are (frames, readings), or (readings,) for one."""
@@ -88,6 +91,7 @@ class Recording:
             calibrated=self.calibrated,
             times=self.times,
             frequency=self.frequency,
+            centres=self.centres,
         )
 
     @classmethod
