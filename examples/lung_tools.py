@@ -11,7 +11,7 @@ from eitprocessing.features.breath_detection import BreathDetection
 import polyeit
 
 result = xr.open_zarr("chest/result.zarr")
-pixels = polyeit.pixels(result)
+pixels = polyeit.pixels(result, stretch=True)  # so that its layers are quarters of the chest
 data = EITData(
     path=result.source,
     nframes=len(pixels),

@@ -83,7 +83,9 @@ class Reconstructor:
         self._prior_factor = None if prior_factor is None else checked_factor(prior_factor)
         with progress(description="Loading"):
             self.settings, self._surrogate = settings_and_surrogate(params, overrides, surrogate)
-            self._reference = None if reference is None else self._read(reference)
+            self._reference: Recording | None = None
+            if reference is not None:
+                self._reference = self._read(reference)
         self._reference_data = reference
         self._origins = () if reference is None else source_of(reference, self.settings)[1:]
         self._pipelines: dict[tuple[int, bool], Pipeline] = {}
@@ -122,7 +124,7 @@ class Reconstructor:
         if self._surrogate:
             count = count or self._surrogate.setup.electrodes
         try:
-            return recording_of(data, self.settings, count, phases)
+            return recording_of(data, self.settings, count, phases, self._reference)
         except WrongElectrodeCount as fault:
             if self._surrogate and count == self._surrogate.setup.electrodes:
                 raise InputError(f"{fault}; the surrogate is for {count} electrodes") from None

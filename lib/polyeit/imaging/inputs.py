@@ -12,7 +12,7 @@ from polyeit.imaging.settings.keys import Settings
 from polyeit.numerics.forward.resistance import reading_matrix
 from polyeit.numerics.inverse.noise import ASSUMED_NOISE
 from polyeit.numerics.inverse.readings import reciprocity_error, sizes
-from polyeit.numerics.measurement.patterns import common_phase
+from polyeit.numerics.measurement.patterns import common_phase, quads_of
 from polyeit.numerics.measurement.recording import Measurement, Recording
 
 Data = str | Path | Measurement | ArrayLike
@@ -23,14 +23,24 @@ _STANDS_OUT = 3  # standard deviations of the noise
 
 
 def recording_of(
-    data: Data, settings: Settings, electrodes: int | None, phases: bool | None = None
+    data: Data,
+    settings: Settings,
+    electrodes: int | None,
+    phases: bool | None = None,
+    reference: Recording | None = None,
 ) -> Recording:
-    """phases: whether the readings are complex. Unset, the settings say, or else the readings."""
+    """phases: whether the readings are complex. Unset, the settings say, or else the readings.
+
+    reference: its layout settles that of bare frames which could have several.
+    """
+    like = quads_of(reference.first)[1] if reference else None
     phases = settings.conductivity.complex if phases is None else phases
-    found = load(data, Request(settings.data, electrodes, settings.transfer, bool(phases)))
+    found = load(
+        data, Request(settings.data, electrodes, settings.transfer, bool(phases), like=like)
+    )
     # Priors with edges are for real bodies, and with unknown gains the phases are unknown too.
     if phases is None and found.has_phase and found.calibrated and not settings.prior.has_edges:
-        whole = recording_of(data, settings, electrodes, phases=True)
+        whole = recording_of(data, settings, electrodes, True, reference)
         frames = islice(whole.frames(), 0, None, 1 + whole.frame_count // _FRAMES)
         if any(_phase_varies(whole.first.with_voltages(frame)) for frame in frames):
             return whole

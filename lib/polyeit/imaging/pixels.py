@@ -17,7 +17,12 @@ _OUTSIDE = -1
 
 
 def pixels(
-    result: xr.Dataset, variable: str = "log_change", *, size: int = SIZE, z: float | None = None
+    result: xr.Dataset,
+    variable: str = "log_change",
+    *,
+    size: int = SIZE,
+    z: float | None = None,
+    stretch: bool = False,
 ) -> xr.DataArray:
     """A variable of the cells on a square grid (frame, row, column), NaN outside the body.
 
@@ -25,6 +30,7 @@ def pixels(
     its centre in the last frame, and keeps to that cell however the body moves. The coordinates
     `x` and `y` are those centres, in cm. A variable without frames gives (row, column).
     z: the height of the slice through a solid, in cm. Unset: the mean height of the electrodes.
+    stretch: whether the body fills both the rows and the columns, on pixels that are not square.
     """
     if not (isinstance(result, xr.Dataset) and "electrode_x" in result):
         raise InputError("pixels takes what reconstruct returns, or a result.zarr opened by xarray")
@@ -40,7 +46,7 @@ def pixels(
     floor, top = layer_edges(image)[[0, -1]]
     if z is not None and not (isinstance(z, Real) and floor - 1e-9 <= z <= top + 1e-9):
         raise InputError(f"z is {z}: it should be a height from {floor:g} to {top:g} cm")
-    grid = _cells(image, size, z)
+    grid = _cells(image, size, z, stretch)
     if not from_median and "frame" not in result[variable].dims:
         values = _on_grid(result[variable].values, grid)
         return grid.copy(data=values).rename(variable).assign_attrs(result[variable].attrs)
@@ -79,13 +85,15 @@ def _pixel_blocks(
         yield slice(frames[0], frames[-1] + 1), _on_grid(values, grid)
 
 
-def _cells(image: xr.Dataset, size: int = SIZE, z: float | None = None) -> xr.DataArray:
+def _cells(
+    image: xr.Dataset, size: int = SIZE, z: float | None = None, stretch: bool = False
+) -> xr.DataArray:
     """The cell (row, column) under each pixel of one frame, or −1. The grid just holds the body."""
     drawing, z = drawing_of(image), belt_height(image) if z is None else z
     (polygons, owners), wall = drawing.section(z), cut(drawing.wall, z)[0]
     low, high = drawing.wall.min(axis=(0, 1))[:2], drawing.wall.max(axis=(0, 1))[:2]
-    steps = (high - low).max() * ((np.arange(size) + 0.5) / size - 0.5)
-    x, y = (low + high)[0] / 2 + steps, (low + high)[1] / 2 - steps
+    spans = high - low if stretch else np.full(2, (high - low).max())
+    x, y = ((low + high) / 2 + np.outer((np.arange(size) + 0.5) / size - 0.5, spans * [1, -1])).T
     sides, centres = np.stack([polygons, np.roll(polygons, 1, 1)], 2), polygons.mean(axis=1)
     cells = np.full((size, size), _OUTSIDE)
     for row, level in zip(cells, y, strict=True):

@@ -34,6 +34,7 @@ _CLEAR_LEAD, _WIDE_LEAD = 1.3, 1.6
 # up to 6 in misfit alone, so rivals are heard within a factor of 8.
 _FIT_LEAD, _JOINT_LEAD, _HEARD = 1.2, 2, 8
 _MOST_HEARD = 4
+_STEADIER = 1.5
 _FEW = 100  # readings, among which a lead may be chance
 _COLUMNS = "Columns that are no frames need names in data.columns, such as [real,imaginary]"
 _UNLIKE = 2.1  # no body changes by such a factor from one frame to the next
@@ -213,10 +214,14 @@ def _best(views: list[View], request: Request) -> _Candidate:
     options, count = request.options, request.electrodes
     if ranked and options.drive_skip is not None and options.order and not ranked[0].view.stamps:
         return ranked[0]
+    like = (c for c in ranked if np.array_equal(c.layout.quads, request.like))
+    if (own := next(like, None)) and own.misfit < min(_WIDE_LEAD**2 * ranked[0].misfit, _NONSENSE):
+        return own
     if ranked:
         best, close = (_closest_clipped if ranked[0].clipped.any() else _closest)(ranked)
         doubt = _doubt(ranked, count)
         if doubt is None:
+            close = close or _steadier(best, ranked)
             if close is None:
                 return best
             doubt = f"it could have {best.layout}, or {close.layout}; set {_SETTINGS}"
@@ -261,6 +266,16 @@ def _closest_clipped(ranked: list[_Candidate]) -> tuple[_Candidate, _Candidate |
         if left <= _FIT_LEAD * least or left * rival.misfit <= _JOINT_LEAD * least * best.misfit:
             return best, rival
     return best, None
+
+
+def _steadier(best: _Candidate, ranked: list[_Candidate]) -> _Candidate | None:
+    """A rival in the other order, if the readings change far less in it from drive to drive.
+
+    An offset or a common mode hides the expected body's pattern, but still turns with the drive.
+    """
+    rivals = (c for c in ranked if c.view is best.view and c.layout.order != best.layout.order)
+    own = best.layout.unsteadiness(best.first)
+    return next((c for c in rivals if _STEADIER * c.layout.unsteadiness(c.first) < own), None)
 
 
 def _doubt(ranked: list[_Candidate], electrodes: int | None) -> str | None:

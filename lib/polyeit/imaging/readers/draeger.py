@@ -20,6 +20,8 @@ _FRAME = np.dtype(
     }
 )
 _LONGEST_HEADER = 1_000_000
+# EIDORS and pyEIT take 0.00098242 of the first set less 0.00019607 of the second: a turn of 11°.
+_TURN = 1 + 1j * 0.00019607 / 0.00098242
 
 
 def recognises(start: bytes) -> bool:
@@ -40,9 +42,8 @@ def read(path: Path, request: Request) -> Raw:
         return number(found[1]) if found else 0.0
 
     def readings(block: Array) -> Array:
-        if request.keep_complex:
-            return finite(block["real"]) + 1j * finite(block["imaginary"])
-        return block["real"]
+        turned = _TURN * (finite(block["real"]) + 1j * finite(block["imaginary"]))
+        return turned if request.keep_complex else turned.real
 
     records = Records(path, end + 8, _FRAME)
     days = finite(np.concatenate([block["day"].copy() for block in records.blocks()]))
@@ -53,7 +54,8 @@ def read(path: Path, request: Request) -> Raw:
     raw.notes.append(
         "Its second set of readings is taken to be the quadrature."
         if request.keep_complex
-        else "Only the real part is imaged: the in-phase readings (conductivity.complex)."
+        else "Only the real part is imaged, which mixes its two sets of readings as EIDORS does "
+        "(conductivity.complex)."
     )
     raw.times = 86400 * np.unwrap(days, period=1)  # past midnight
     raw.rate, raw.frequency = stated("Framerate [Hz]"), 1e3 * stated("Frequency [kHz]")

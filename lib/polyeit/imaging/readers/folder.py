@@ -1,9 +1,11 @@
 """A folder of like files, whose names differ only in their numbers, is a series."""
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from operator import attrgetter
 from pathlib import Path
 
@@ -13,22 +15,37 @@ from polyeit.imaging.readers import sciospec
 from polyeit.imaging.readers.assemble import Raw
 from polyeit.imaging.readers.cells import HEAD_ROWS
 from polyeit.imaging.readers.columns import Column
-from polyeit.imaging.readers.limits import MAX_FRAMES, MAX_LOADED_BYTES, first_bytes, naming, within
+from polyeit.imaging.readers.limits import (
+    MAX_FRAMES,
+    MAX_LOADED_BYTES,
+    MAX_READINGS,
+    first_bytes,
+    naming,
+    within,
+)
 from polyeit.imaging.readers.options import Request
+from polyeit.imaging.readers.stencil import Stencil
 from polyeit.imaging.readers.text import read_text
 from polyeit.numerics.common import Array, InputError
+from polyeit.numerics.measurement.patterns import quads_of
+from polyeit.numerics.measurement.recording import Measurement
 
 _NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
-_DAY_FIRST = re.compile(r"(?<!\d)\d\d?[-._]\d\d?(?=[-._]20\d\d(?!\d))")
+_DATES = (
+    r"(?<!\d)((?:19|20)\d\d)[-._ ](\d\d?)[-._ ](\d\d?)(?!\d)",
+    r"(?<!\d)(\d\d?)[-._ ](\d\d?)[-._ ]((?:19|20)\d\d)(?!\d)",
+    r"(?<!\d)(\d\d)(\d\d)(20\d\d)(?!\d)",
+    r"(?<!\d)(\d\d)[-._](\d\d)[-._](\d\d)(?!\d)",
+)
 _FEW_NUMBERS = 40  # a text with more may be a recording, and not notes
-_SETUP = attrgetter("measures", "voltage_unit", "current_unit", "calibrated", "frequency", "gain")
+_SETUP = attrgetter("voltage_unit", "current_unit", "calibrated", "frequency", "gain")
 
 
 def read(folder: Path, request: Request, read_file: Callable[[Path, Request], Raw]) -> Raw:
     files = [file for file in folder.iterdir() if file.is_file() and not file.name.startswith(".")]
     within(len(files), MAX_FRAMES, "frames")
     groups: dict[tuple[str, str], list[Path]] = {}
-    for file in sorted(files, key=lambda f: ([*map(float, _NUMBER.findall(f.name))], f.name)):
+    for file in sorted(files, key=lambda file: _rank(file.name)):
         groups.setdefault((_NUMBER.sub("#", file.stem), file.suffix), []).append(file)
     device = {key: own for key, own in groups.items() if sciospec.recognises(first_bytes(own[0]))}
     numbered = device or {key: group for key, group in groups.items() if "#" in key[0]}
@@ -37,8 +54,9 @@ def read(folder: Path, request: Request, read_file: Callable[[Path, Request], Ra
     members, *rivals = sorted(numbered.values(), key=len, reverse=True)
     if any(rival[0].suffix == members[0].suffix or len(rival) == len(members) for rival in rivals):
         raise InputError("its frames have several names, so belong to several series; give one")
-    if len({day for file in members for day in _DAY_FIRST.findall(file.name)}) > 1 and not device:
-        raise InputError("the dates in its files' names do not sort; write them as 2024-12-31")
+    if not device:
+        within(sum(file.stat().st_size for file in members), MAX_LOADED_BYTES, "bytes")
+        members = _by_date(members)
     for file in sorted(set() if device else set(files).difference(*numbered.values())):
         with suppress(InputError):  # such as a picture
             if len(_NUMBER.findall(text := read_text(file))) < _FEW_NUMBERS:
@@ -55,27 +73,111 @@ def read(folder: Path, request: Request, read_file: Callable[[Path, Request], Ra
     return raw
 
 
+def _rank(name: str) -> tuple[list[float], str]:
+    return [*map(float, _NUMBER.findall(name))], name
+
+
+def _by_date(files: list[Path]) -> list[Path]:
+    """The files in the order of the dates in their names, if they all have one."""
+    form = next((f for f in _DATES if all(re.search(f, file.stem) for file in files)), None)
+    if not form:
+        return files
+    parts = [re.split(form, file.stem, maxsplit=1) for file in files]
+    fields = np.array([own[1:4] for own in parts], int)
+    # Where the year, month and day may stand. The first order suits times of day too.
+    orders = [(0, 1, 2)] * bool(fields[:, 2].max() < 100)
+    for order in (2, 1, 0), (2, 0, 1):
+        with suppress(ValueError):
+            if min(date(*own).year for own in fields[:, order]) >= 10:  # 00 is rather seconds
+                orders.append(order)
+    # Of two numbers that could be the year, it is not the one that ranges far more widely.
+    spans = {order: np.ptp(fields[:, order[0]]) for order in orders}
+    found = []
+    for order in [order for order in orders if spans[order] <= 3 * min(spans.values()) + 1]:
+        ranks = {
+            file: _rank(f"{own[0]} {numbers} {own[4]}")
+            for file, own, numbers in zip(files, parts, fields[:, order].tolist(), strict=True)
+        }
+        found.append(sorted(files, key=ranks.__getitem__))
+    if any(other != found[0] for other in found):
+        raise InputError(
+            "the dates in its files' names could be read in several orders; write them as 2024-12-31"
+        )
+    return found[0] if found else files
+
+
 def _joined(files: list[Path], request: Request, read_file: Callable[[Path, Request], Raw]) -> Raw:
-    """Every file's frames, at the currents of the first."""
-    within(sum(file.stat().st_size for file in files), MAX_LOADED_BYTES, "bytes")
-    frames, times, warnings = list[Array](), list[Array | None](), list[str]()
+    """Every file's frames, at the currents of the first, with NaN for readings that one lacks."""
     with naming(files[0].name):
         first = read_file(files[0], request)
+    request = replace(
+        request, like=quads_of(Measurement(first.currents, first.measures, np.empty(0)))[1]
+    )
+    ohms = "ohm" in (request.options.voltage_unit or first.voltage_unit or "")
+    readings, stencil = _Readings(), Stencil()
+    blocks, times, warnings = list[tuple[Array, Array]](), list[Array | None](), list[str]()
     for file in files:
-        with naming(file.name):
-            raw = read_file(file, request) if frames else first
-            sizes = [np.abs(r.currents).max(axis=1).clip(1e-300) for r in (first, raw)]
-            setups = [
-                (np.round(r.currents / size[:, None], 6), *_SETUP(r))
-                for r, size in zip((first, raw), sizes, strict=True)
-            ]
-            if not all(map(np.array_equal, *setups)):
-                raise InputError(f"it has another set-up than {files[0].name}")
-            ohms = "ohm" in (request.options.voltage_unit or raw.voltage_unit or "")
-            frames += [frame * (1 if ohms else sizes[0] / sizes[1]) for frame in raw.frames()]
-        times.append(raw.times)
-        warnings += [f"{file.name}: {warning}" for warning in raw.warnings]
-    first.notes.append(f"The {len(files)} files are a series, in the order of their numbers.")
+        if not (found := stencil.read(file)):
+            with naming(file.name):
+                raw = read_file(file, request) if blocks else first
+                if _SETUP(raw) != _SETUP(first) or not (placed := readings.place(raw)):
+                    raise InputError(f"it has another set-up than {files[0].name}")
+                places, factors = placed
+                found = np.array(list(raw.frames())), raw.times
+            stencil.learn(*found, raw)
+            warnings += [f"{file.name}: {warning}" for warning in raw.warnings]
+        blocks.append((places, found[0] * (1 if ohms else factors)))
+        times.append(found[1])
+
+    def frames() -> Iterator[Array]:
+        for own, values in blocks:
+            whole = np.full((len(values), len(readings.currents)), np.nan, values.dtype)
+            whole[:, own] = values
+            yield from whole
+
+    first.notes.append(
+        f"The {len(files)} files are a series, in the order of their numbers or dates."
+    )
+    if short := sum(len(own) < len(readings.currents) for own, _ in blocks):
+        first.notes.append(f"{short} of the files lack some readings, which are left out of them.")
     stamps = [np.ravel(own) for own in times if own is not None]
-    joined = np.concatenate(stamps) if len(stamps) == len(files) else None
-    return replace(first, frames=frames.__iter__, times=joined, warnings=warnings)
+    return replace(
+        first,
+        currents=np.array(readings.currents),
+        measures=np.array(readings.measures),
+        frames=frames,
+        times=np.concatenate(stamps) if len(stamps) == len(files) else None,
+        warnings=warnings,
+    )
+
+
+class _Readings:
+    """The patterns of all the readings that any file has, in the order in which they were met."""
+
+    def __init__(self) -> None:
+        self.currents, self.measures = list[Array](), list[Array]()
+        self._places: dict[tuple[bytes, int], int] = {}
+        self._sizes: list[float] = []
+
+    def place(self, raw: Raw) -> tuple[Array, Array] | None:
+        """The places of a file's readings, and the factors that take them to the currents there.
+
+        None if most of them are new, as those of another protocol are.
+        """
+        sizes = np.abs(raw.currents).max(axis=1).clip(1e-300)
+        rows = np.c_[np.round(raw.currents / sizes[:, None], 6), raw.measures] + 0.0  # no −0
+        seen, keys = Counter[bytes](), []
+        for row in map(np.ndarray.tobytes, rows):
+            seen[row] += 1  # a frame may repeat a reading
+            keys.append((row, seen[row]))
+        new = [i for i, key in enumerate(keys) if key not in self._places]
+        if self._places and 2 * len(new) > len(keys):
+            return None
+        for i in new:
+            self._places[keys[i]] = len(self._places)
+            self.currents.append(raw.currents[i].copy())
+            self.measures.append(raw.measures[i].copy())
+            self._sizes.append(sizes[i])
+        within(len(self._places), MAX_READINGS, "readings a frame")
+        places = np.array([self._places[key] for key in keys])
+        return places, np.array(self._sizes)[places] / sizes

@@ -114,6 +114,14 @@ class Layout:
             costs.append(np.mean(target * (target - fitted)))  # the residual and the price paid
         return float(np.sqrt(max(min(costs), 1e-12)))
 
+    def unsteadiness(self, frame: Array) -> float:
+        """How much a reading differs from that at the same offset under the next drive."""
+        count, (source, _, pair, _) = len(self.transfer), self.quads.T
+        table = np.full((count, count), np.nan)
+        table[source, (pair - source) % count] = np.abs(frame)
+        steps = np.abs(np.diff(table, axis=0)) / (table[1:] + table[:-1] + 1e-300)
+        return float(np.mean(steps[np.isfinite(steps)])) + _NOISE
+
     def reversed(self, frame: Array) -> Array:
         """The frame with each drive's readings from last to first."""
         return frame[np.lexsort((-np.arange(len(frame)), self.quads[:, 0]))]

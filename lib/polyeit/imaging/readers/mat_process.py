@@ -1,7 +1,4 @@
-"""The child of `matfile`: `mat_process.py FILE ANSWER LIMIT` saves a MAT file's arrays as npz.
-
-Of text, only EIDORS's label for its currents is kept: any other might be about a patient.
-"""
+"""The child of `matfile`: `mat_process.py FILE ANSWER LIMIT` saves a MAT file's arrays as npz."""
 
 import faulthandler
 import os
@@ -16,6 +13,8 @@ import numpy as np
 from scipy.sparse import csc_array
 
 SECONDS = 60
+UNREAD = "unreadable"
+"""The text that stands for an object, so that its variable can still be named."""
 
 _OVERHEAD = 2500  # bytes charged for each array, so that a swarm of tiny ones is bounded too
 
@@ -35,8 +34,9 @@ def _from_scipy(value: Any, path: str, spend: Spend) -> Arrays:
         spend(value.dtype.itemsize * int(value.shape[0]) * int(value.shape[1]))
         getattr(value, "check_format", bool)()  # bad indices would write out of bounds
         yield path, value.toarray()
-    elif type(value) is not np.ndarray:  # MATLAB's own objects
-        return
+    elif type(value) is not np.ndarray:  # MATLAB's own objects, some of which SciPy leaves unnamed
+        own = value["s0"].item().decode() if "s0" in (value.dtype.names or ()) else ""
+        yield own or path, np.array([UNREAD])
     elif value.dtype.names or value.dtype == object:
         for index, item in enumerate(value.ravel("F"), 1):
             if not value.dtype.names:
@@ -44,7 +44,7 @@ def _from_scipy(value: Any, path: str, spend: Spend) -> Arrays:
             for field in value.dtype.names or ():
                 owner = f"{path}({index})" if value.size > 1 else path
                 yield from _from_scipy(item[field], f"{owner}.{field}", spend)
-    elif value.dtype.kind in "biufc" or path.endswith(".stimulation"):
+    elif value.dtype.kind in "biufcU":
         spend(value.nbytes)
         yield path, value
 
@@ -55,6 +55,9 @@ def _from_hdf5(node: Any, path: str, spend: Spend) -> Arrays:
 
     spend(_OVERHEAD + len(path))
     kind = node.attrs.get("MATLAB_class")
+    if "MATLAB_object_decode" in node.attrs or kind in (b"string", b"datetime", b"duration"):
+        yield path, np.array([UNREAD])  # its integers are only a handle
+        return
     if isinstance(node, h5py.Dataset):
         if node.external or node.is_virtual or node.attrs.get("MATLAB_empty"):
             return
@@ -65,8 +68,8 @@ def _from_hdf5(node: Any, path: str, spend: Spend) -> Arrays:
                 name = f"{path}{{{index}}}" if kind == b"cell" else f"{owner}({index}).{field}"
                 yield from _from_hdf5(node.file[reference], name, spend)
         elif kind == b"char":
-            if path.endswith(".stimulation"):
-                yield path, np.array(["".join(map(chr, node[()].ravel()))])
+            rows = np.atleast_2d(node[()].T)
+            yield path, np.array(["".join(map(chr, row)) for row in rows])
         elif node.dtype.names == ("real", "imag"):
             yield path, (node["real"] + 1j * node["imag"]).T
         elif node.dtype.kind in "biufc":

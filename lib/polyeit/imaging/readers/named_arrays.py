@@ -4,7 +4,7 @@ Each array is taken out of `variables` as it is used, and the notes name those t
 """
 
 import re
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from polyeit.imaging.readers import columns
 from polyeit.imaging.readers.assemble import Frames, Raw, finite
 from polyeit.imaging.readers.cells import Sheet
 from polyeit.imaging.readers.columns import GAIN, PAIR, Column
+from polyeit.imaging.readers.layouts import ORDERS, selections
 from polyeit.imaging.readers.limits import (
     ELECTRODES,
     MAX_READINGS,
@@ -19,11 +20,13 @@ from polyeit.imaging.readers.limits import (
     check_electrodes,
     within,
 )
+from polyeit.imaging.readers.mat_process import UNREAD
 from polyeit.imaging.readers.options import Request
-from polyeit.imaging.readers.quantities import UNITS, only_unit
+from polyeit.imaging.readers.quantities import UNITS, only_unit, unit_of
 from polyeit.imaging.readers.table_forms import read_array, read_table
 from polyeit.imaging.readers.titles import Titles
 from polyeit.numerics.common import Array, InputError
+from polyeit.numerics.measurement.patterns import carrying, dipoles, on_drive
 from polyeit.numerics.measurement.recording import Measurement
 
 _CURRENTS = ("currentpattern", "inj", "injref")
@@ -33,6 +36,7 @@ _ACT5 = ("current_patterns", "frame_voltage")
 _RATES = ("fr", "fps", "framerate", "frame_rate")
 _STIMULATION = ("stim_pattern", "meas_pattern", "stimulation")
 _LAST_INDEX = re.compile(r"[({]\d+[)}](?=[^({]*$)")
+_DATENUMS = 719_529, 767_011  # MATLAB's numbers for the first days of 1970 and 2100
 
 Variables = dict[str, Array]
 Names = tuple[str, ...]
@@ -42,6 +46,13 @@ def read_variables(variables: Variables, request: Request) -> Raw:
     labels = {str(v.flat[0]) for n, v in variables.items() if v.size and _leaf(n) == "stimulation"}
     numeric = {name: v for name, v in variables.items() if v.dtype.kind in "biufc" and v.size}
     file = _File(_gathered(numeric, request.options.variable), request, _titles(variables, request))
+    if objects := ", ".join(n for n, v in variables.items() if v.size == 1 and v.item() == UNREAD):
+        fault = f"{objects:.300}. Save them as plain numbers or characters"
+        if all(values.size < SMALLEST_FRAME for values in numeric.values()) and not file.named(
+            "stim_pattern"
+        ):
+            raise InputError(f"it has no readings but objects, which are never read: {fault}")
+        file.notes.append(f"These variables are objects, which are never read: {fault}.")
     if file.named("stim_pattern"):
         raw = _eidors(file)
         for label in labels & {"mA", "uA"}:
@@ -79,7 +90,21 @@ def _titles(variables: Variables, request: Request) -> Titles:
         or re.search(GAIN, _leaf(name))
         for value in dict.fromkeys(values.ravel()[:100].tolist())
     )
-    return Titles([*lines, *request.remarks])
+    return Titles([*dict.fromkeys(lines), *request.remarks])
+
+
+def _tick(name: str, times: Array, stated: str | None) -> tuple[str, float]:
+    """The unit of a variable's times, and its length in seconds."""
+    if unit := _meaning(name).unit("time") or unit_of(stated or ""):
+        return unit.symbol, unit.size
+    start, step = np.abs(times[0]), np.median(np.diff(times))
+    if _leaf(name) == "t_rel" and step >= 1000:  # as EIDORS reads it from a Swisstom file
+        return "us", 1e-6
+    if _DATENUMS[0] <= start <= _DATENUMS[1] and step < 1000:
+        return "days, as MATLAB counts them", 86400
+    # A time since 1970 shows its unit by its number of digits.
+    unit = UNITS["ns" if start > 1e17 else "us" if start > 1e14 else "ms" if start > 1e11 else "s"]
+    return unit.symbol, unit.size
 
 
 def _bare(file: "_File", texts: Variables) -> Raw:
@@ -219,9 +244,10 @@ class _File:
             raw = raw.driven_by(np.abs(variables.pop(currents[0])), unit)
             self.notes.append(f"The current is that of the variable {currents[0]}.")
         for name in [name for name in self.with_role("time") if variables[name].size > 1][:1]:
-            seconds = _meaning(name).unit("time") or UNITS["s"]
-            raw.times = finite(variables.pop(name)) * seconds.size
-            self.notes.append(f"The times are those of {name}, taken to be in {seconds.symbol}.")
+            times = finite(variables.pop(name)).real.ravel()
+            symbol, seconds = _tick(name, times, only_unit(self.titles.units, "time", "any"))
+            raw.times = times * seconds
+            self.notes.append(f"The times are those of {name}, taken to be in {symbol}.")
         for name in [n for n in self.beside(self.named(*_RATES)) if variables[n].size == 1][:1]:
             raw.rate = abs(finite(variables.pop(name)).item())
             raw.clock = "the file" if raw.times is not None else f"the variable {name}"
@@ -256,6 +282,7 @@ def _every_pattern(file: _File, drives: Names, values: Names, senses: Names, amp
     patterns = Measurement.from_patterns(currents, measures, np.empty(shape))
     frames = _frames(file.name, voltages, shape[0] * shape[1])
     unit, how = file.unit or "V", f"measured by {sense}" if sense else "as potentials"
+    amps = only_unit(file.titles.units, "current", file.request.options.current_unit) or amps
     note = f"Read {file.name} in {unit}, with the currents {drive} in {amps}, {how}."
     return Raw(patterns.currents, patterns.measures, frames, [note], amps, unit)
 
@@ -272,15 +299,40 @@ def _eidors(file: _File) -> Raw:
             raise InputError(f"its stimulations {struct} and {other} differ; save only one")
     # A device's frame may hold more readings than the model, which then marks its own.
     masks = [file.variables.pop(name).ravel() != 0 for name in file.named("meas_select")]
-    mask = next((m for m in masks if m.sum() == len(currents)), np.ones(len(currents), bool))
+    mask = next((m for m in masks if m.sum() == len(currents)), None)
+    if guessed := mask is None:
+        mask = _undriven(currents, measures)
     suited = [n for n, v in file.variables.items() if {len(currents), len(mask)} & set(v.shape)]
     voltages = file.voltages([name for name in suited if _leaf(name) == "meas"] or suited)
     unit = file.unit or "V"
     notes = [f"Read {file.name} in {unit}, with the EIDORS stimulation {struct} in A."]
     if len(currents) not in voltages.shape[:1] and len(mask) in voltages.shape and not mask.all():
-        voltages = voltages.compress(mask, voltages.shape.index(len(mask)))
-        notes.append(f"meas_select picks {len(currents)} of each frame's {len(mask)} values.")
+        axis = voltages.shape.index(len(mask))
+        kept, rest = (voltages.compress(part, axis) for part in (mask, ~mask))
+        # Readings on driven electrodes are blank or large, unless the order is another.
+        if guessed and 0 < np.nanmedian(np.abs(rest)) < 2 * np.nanmedian(np.abs(kept)):
+            raise InputError(
+                f"{file.name} has {len(mask)} values a frame, and its stimulation only "
+                f"{len(currents)}; save the meas_select that picks them"
+            )
+        voltages, how = kept, "The stimulation" if guessed else "meas_select"
+        notes.append(f"{how} picks {len(currents)} of each frame's {len(mask)} values.")
     return Raw(currents, measures, _frames(file.name, voltages, len(currents)), notes, "A", unit)
+
+
+def _undriven(currents: Array, measures: Array) -> Array:
+    """A mask of these readings among those of all pairs, if they are the usual undriven ones."""
+    count = currents.shape[1]
+    ends = (np.flatnonzero(rows[:1]) for rows in (currents, measures))
+    skips = (
+        [own[1] - own[0] - 1, count + own[0] - own[1] - 1] if len(own) == 2 else [] for own in ends
+    )
+    for drive, measure, order in product(*skips, ORDERS):
+        for every in selections(count, drive, measure, order)[:1]:
+            own = dipoles(every[mask := ~on_drive(every)], count)
+            if all(map(np.array_equal, map(carrying, own), map(carrying, (currents, measures)))):
+                return mask
+    return np.ones(len(currents), bool)
 
 
 def _stimulation(file: _File, names: list[str]) -> tuple[Array, Array]:

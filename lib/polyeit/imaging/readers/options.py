@@ -104,6 +104,7 @@ class Request:
         It may raise InputError for a count that the settings rule out.
     keep_complex: whether complex readings stay so; otherwise their real part is read.
     remarks: the lines of a folder's notes, which count as titles of each file.
+    like: the electrodes (readings, 4) of a frame from the same rig, such as the reference.
     """
 
     options: DataOptions = field(default_factory=DataOptions)
@@ -111,6 +112,7 @@ class Request:
     transfer: Callable[[int], Array | None] = lambda electrodes: None
     keep_complex: bool = False
     remarks: tuple[str, ...] = ()
+    like: Array | None = None
 
     def setting(self, **options: Any) -> "Request":
         return replace(self, options=self.options.model_copy(update=options))

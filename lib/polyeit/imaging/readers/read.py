@@ -1,5 +1,6 @@
 """From a user's data to a Recording. The content decides the format, never the suffix."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
@@ -22,17 +23,23 @@ from polyeit.imaging.readers.limits import (
 from polyeit.imaging.readers.named_arrays import Variables, read_variables, sheet_of_points
 from polyeit.imaging.readers.options import DataOptions, Request
 from polyeit.imaging.readers.table_forms import read_array, read_table
+from polyeit.imaging.readers.text import is_text
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.measurement.recording import Measurement, Recording
 
-_FORMATS: tuple[str, ...] = ("draeger", "matfile", "numpy_files", "workbook", "swisstom")
-_FORMATS += ("sciospec", "json_files", "goe", "sheffield")  # the last two have no signature
-"""Modules that offer `recognises(first_bytes)` and `read(path, request)`. Text is the fallback."""
+_FORMATS = ("draeger", "matfile", "numpy_files", "workbook", "swisstom", "sciospec", "json_files")
+"""Modules that offer `recognises(first_bytes)` and `read(path, request)`. Text is tried next."""
+_HEADERLESS = ("goe", "sheffield")
+"""The same for binary files with no signature. A few lines of text can pass for their floats."""
 
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "it is an old or encrypted Office file; save it as xlsx or CSV",
-    b"\x1f\x8b": "it is compressed with gzip; unpack it first",
-    b"\x89HDF": "it is plain HDF5; save it as a MAT, npy or npz file",
+    rb"\xd0\xcf\x11\xe0": "it is an old or encrypted Office file; save it as xlsx or CSV",
+    rb"\x1f\x8b": "it is compressed with gzip; unpack it first",
+    rb"\x89HDF": "it is plain HDF5; save it as a MAT, npy or npz file",
+    rb"-+Draeger EIT-Software": "it is an old Dräger .get file, which is not supported; "
+    "read it with EIDORS, and save the voltages as a MAT file",
+    rb"(?s).{,80}<EIT_File>": "it is a CareFusion .eit file, which is not supported; "
+    "read it with EIDORS, and save the voltages as a MAT file",
 }
 
 
@@ -102,11 +109,15 @@ def _contents(path: Path, request: Request, limit: int) -> Raw | Sheet | Variabl
     """A device's readings, a table, or named arrays."""
     check_file(path, limit)
     start = first_bytes(path)
-    for name in _FORMATS:
-        if (module := import_module(f"polyeit.imaging.readers.{name}")).recognises(start):
+    for name in _FORMATS + _HEADERLESS:
+        module = import_module(f"polyeit.imaging.readers.{name}")
+        if module.recognises(start) and not (name in _HEADERLESS and is_text(path)):
             return module.read(path, request)
     for signature, fault in _REFUSED.items():
-        if start.startswith(signature):
+        # A table may have Dräger's name for its title. CareFusion's header is in UTF-16.
+        if re.match(signature, start.replace(b"\0", b"")) and not (
+            start.startswith(b"-") and is_text(path)
+        ):
             raise InputError(fault)
     return text_sheet(path)
 

@@ -60,7 +60,7 @@ def read(path: Path, request: Request) -> Raw:
 def read_series(files: list[Path], request: Request) -> Raw:
     with _blaming(files[0]):
         first = _frame(files[0])
-        if first.setup[9:] and (mode := _number(first.setup[9])) != 1:
+        if first.setup[9:] and (mode := _number(first.setup[9])) not in (0, 1):
             raise InputError(
                 f"its measure mode is {mode:g}, and differential Sciospec files cannot be read; "
                 "record in mode 1, single-ended"

@@ -21,8 +21,8 @@ _LEVELLED = 6  # between the outer deciles: under 3 in real files; a disk withou
 
 
 def recognises(start: bytes) -> bool:
-    """There is no signature, but no other readings give positive floats so alike. Text may."""
-    if len(start) < _FRAME.itemsize or sum(byte > 127 for byte in start) < len(start) / 20:
+    """There is no signature, but no other readings give positive floats so alike."""
+    if len(start) < _FRAME.itemsize:
         return False
     readings = np.nan_to_num(finite(np.frombuffer(start, "<f4", len(start) // 4)), nan=-1)
     low, high = np.quantile(readings, [0.1, 0.9])

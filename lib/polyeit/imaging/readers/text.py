@@ -20,21 +20,29 @@ def read_text(path: Path) -> str:
         return "".join(lines(path))
 
 
+def is_text(path: Path) -> bool:
+    try:
+        _encoding(path)
+    except InputError:
+        return False
+    return True
+
+
 def lines(path: Path) -> Iterator[str]:
-    with path.open("rb") as file:
-        encoding = _encoding(file.read(_SAMPLE_BYTES))
-    with path.open(encoding=encoding, errors="replace") as file:
+    with path.open(encoding=_encoding(path), errors="replace") as file:
         while line := file.readline(MAX_LINE_LENGTH + 1):
             within(len(line), MAX_LINE_LENGTH, "characters a line")
             yield line.strip(_PADDING)
 
 
-def _encoding(sample: bytes) -> str:
+def _encoding(path: Path) -> str:
     """The encoding that yields most ASCII: a wrong width or byte order yields NULs or none.
 
     charset-normalizer refuses a table for one comment in Cyrillic or Chinese, and if it is allowed
     those code pages, it reads a Western "µV" as Chinese.
     """
+    with path.open("rb") as file:
+        sample = file.read(_SAMPLE_BYTES)
     scores = {}
     for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp1252"):
         decoder = codecs.getincrementaldecoder(encoding)

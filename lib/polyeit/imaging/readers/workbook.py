@@ -1,9 +1,13 @@
 """An xlsx workbook, whose one sheet of numbers is read as delimited text."""
 
+import operator
 import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -20,6 +24,12 @@ from polyeit.imaging.readers.limits import (
 from polyeit.imaging.readers.options import Request
 from polyeit.imaging.readers.quantities import unit_of
 from polyeit.numerics.common import InputError
+
+_HIDDEN = re.compile(rb"<(?:\w+:)?(?:row|col) [^<>]*hidden=.(?:1|true)")
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].')
+_CONDITION = re.compile(r"\[([<>]=?|=|<>)(-?\d+\.?\d*(?:[eE][-+]?\d+)?)\]")
+_COMPARISONS = {"<": operator.lt, "=": operator.eq, ">": operator.gt}
+_START = datetime(2000, 1, 1)  # the day on which `clock` puts a time without a date
 
 
 def recognises(start: bytes) -> bool:
@@ -49,7 +59,16 @@ def read(path: Path, request: Request) -> Sheet:
     padded = [line and line + "\t" * (width - line.count("\t")) for line in lines]
     others = [head for title, head in heads.items() if title not in (name, *titles)]
     note = f"Only one of its {len(heads)} sheets is used." if len(heads) > 1 else ""
-    return Sheet(padded.__iter__, "\t", (name, *chain(*others)), note)
+    if _hides_cells(path):
+        note += " The workbook has hidden rows or columns, which are read like the others."
+    return Sheet(padded.__iter__, "\t", (name, *chain(*others)), note.strip())
+
+
+def _hides_cells(path: Path) -> bool:
+    """openpyxl tells this only of a workbook that it holds whole."""
+    with parsing("an xlsx workbook"), zipfile.ZipFile(path) as archive:
+        pages = (name for name in archive.namelist() if "worksheets/" in name)
+        return any(_HIDDEN.search(archive.read(name)) for name in pages)
 
 
 @contextmanager
@@ -87,5 +106,35 @@ def _text(cell: Any) -> str:
     """Its value, with any unit that its number format shows, as `0.00" mV"` does."""
     if cell.data_type == "f" or cell.value is None:
         return UNSAVED if cell.value else ""
-    shown = re.sub(r'^[^"\\]*|["\\]|;.*', "", cell.number_format if cell.data_type == "n" else "")
-    return re.sub(r'[\t\n"]', " ", f"{cell.value} {shown}" if unit_of(shown) else str(cell.value))
+    if isinstance(value := cell.value, datetime) and value.year == 1900:  # a time past midnight
+        value -= datetime(1899, 12, 31)
+    if isinstance(value, timedelta):
+        return str(_START + value)
+    if cell.data_type == "n":
+        for condition, divisor, unit in _sections(cell.number_format):
+            if not condition or any(
+                _COMPARISONS[c](value, float(condition[2])) for c in condition[1]
+            ):
+                if divisor > 1 and not unit:
+                    raise InputError(
+                        f"the number format {cell.number_format!r:.60} of {cell.coordinate} shows "
+                        f"its value divided by {divisor:,}, in no known unit; give it a plain format"
+                    )
+                value = f"{value / divisor if divisor > 1 else value} {unit}".strip()
+                break
+    return re.sub(r'[\t\n"]', " ", str(value))
+
+
+@lru_cache
+def _sections(number_format: str) -> list[tuple[re.Match[str] | None, int, str]]:
+    """For each part of a format: when it applies, what it divides by, and the unit that it shows.
+
+    Each comma after the digits divides by 1000. A bare k or M after it shows the same value.
+    """
+    sections = []
+    for part in re.findall(r'(?:"[^"]*"|\\.|[^;])+', number_format):
+        commas = re.search(r"[0#?](,+)(?![0#?,])", _LITERAL.sub(" ", part))
+        words = re.sub(r"^.*[0#?],*|General", "", _LITERAL.sub(r"\1\2", part)).strip(" )")
+        divisor = 1000 ** len(commas[1]) if commas and words not in ("k", "K", "M") else 1
+        sections.append((_CONDITION.search(part), divisor, words if unit_of(words) else ""))
+    return sections
