@@ -114,8 +114,11 @@ def test_a_frame_column_makes_a_series(tmp_path, disk):
     cut = read(write(tmp_path, [["frame", *HEADER], *rows[:-1]]))
     assert cut.frame_count == 2
     assert "line 514" in cut.warnings[0]
+    lacking = read(write(tmp_path, [["frame", *HEADER], *rows[:300], *rows[301:]]))
+    expected[1, 44] = np.nan
+    np.testing.assert_allclose(list(lacking.frames()), expected)
     with pytest.raises(InputError, match="line 258"):
-        read(write(tmp_path, [["frame", *HEADER], *rows[:300], *rows[301:]]))
+        read(write(tmp_path, [["frame", *HEADER], *rows[:300], *rows[500:]]))
 
 
 @pytest.mark.parametrize("spelling", ["E{:02}_E{:02}_E{:02}_E{:02}_mV", "{}-{}-{}-{} (mV)"])

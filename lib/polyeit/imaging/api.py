@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from polyeit.imaging.choices import COMPLEX, Choice, Reconsidered
-from polyeit.imaging.inputs import Data, recording_of
+from polyeit.imaging.inputs import Data, located, recording_of
 from polyeit.imaging.pipeline import Pipeline, check_samples
 from polyeit.imaging.progress import progress
 from polyeit.imaging.readers.read import split_selector
@@ -88,7 +88,7 @@ class Reconstructor:
                 self._reference = self._read(reference)
         self._reference_data = reference
         self._origins = () if reference is None else source_of(reference, self.settings)[1:]
-        self._pipelines: dict[tuple[int, bool], Pipeline] = {}
+        self._pipelines: dict[tuple[int, bool, str], Pipeline] = {}
         self._threads = ThreadpoolController()
 
     def __call__(
@@ -135,8 +135,13 @@ class Reconstructor:
             raise
 
     def _pipeline(self, recording: Recording) -> Pipeline:
-        """One for each count of electrodes, real or complex. The reference follows the data."""
-        key = electrodes, phases = recording.first.electrodes, _is_complex(recording)
+        """One for each set of electrodes, real or complex. The reference follows the data."""
+        electrodes, phases = recording.first.electrodes, _is_complex(recording)
+        centres = recording.centres
+        if centres is None and self._reference and self._reference.first.electrodes == electrodes:
+            centres = self._reference.centres
+        settings = located(self.settings, centres, recording.numbers)
+        key = electrodes, phases, repr(settings.electrodes.centres)
         asked = self.settings.conductivity.complex
         if asked and not np.nan_to_num(recording.first.voltages.imag).any():
             raise InputError("its readings have no phase; set conductivity.complex to false")
@@ -147,7 +152,7 @@ class Reconstructor:
             if phases and not asked:
                 choices[COMPLEX] = Choice(True, None, changes_default=True)
             self._pipelines[key] = Pipeline(
-                self.settings, electrodes, self._surrogate, reference, choices, self._prior_factor
+                settings, electrodes, self._surrogate, reference, choices, self._prior_factor
             )
         return self._pipelines[key]
 

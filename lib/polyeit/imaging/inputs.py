@@ -1,14 +1,16 @@
 """Read a user's data as the settings ask, and decide whether its phases describe the body."""
 
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polyeit.imaging.readers.options import Request
+from polyeit.imaging.readers.options import Request, Transfer
 from polyeit.imaging.readers.read import load
 from polyeit.imaging.settings.keys import Settings
+from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.forward.resistance import reading_matrix
 from polyeit.numerics.inverse.noise import ASSUMED_NOISE
 from polyeit.numerics.inverse.readings import reciprocity_error, sizes
@@ -35,9 +37,16 @@ def recording_of(
     """
     like = quads_of(reference.first)[1] if reference else None
     phases = settings.conductivity.complex if phases is None else phases
-    found = load(
-        data, Request(settings.data, electrodes, settings.transfer, bool(phases), like=like)
-    )
+
+    def transfer(centres: Array | None, numbers: Array | None) -> Transfer:
+        try:
+            return located(settings, centres, numbers).transfer
+        except InputError:  # that stops an image, but the readings can be had without a body
+            return lambda count: None
+
+    listed = len(settings.electrodes.centres or ())
+    request = Request(settings.data, electrodes, settings.transfer, bool(phases), like=like)
+    found = load(data, replace(request, listed=listed, located=transfer))
     # Priors with edges are for real bodies, and with unknown gains the phases are unknown too.
     if phases is None and found.has_phase and found.calibrated and not settings.prior.has_edges:
         whole = recording_of(data, settings, electrodes, True, reference)
@@ -45,6 +54,13 @@ def recording_of(
         if any(_phase_varies(whole.first.with_voltages(frame)) for frame in frames):
             return whole
     return found
+
+
+def located(settings: Settings, centres: Array | None, numbers: Array | None) -> Settings:
+    """The settings for the electrodes that a file uses, at any places that it gives them."""
+    if numbers is not None:
+        settings = settings.with_electrodes_in_use(np.ravel(numbers).tolist())
+    return settings if centres is None else settings.with_centres(centres)
 
 
 def _phase_varies(frame: Measurement) -> bool:

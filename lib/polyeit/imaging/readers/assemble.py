@@ -31,7 +31,7 @@ class Raw:
 
     A reader may add notes and warnings until its frames have been read through once.
     times: (frames,) in seconds from any start. rate: frames a second, in case they are unfit.
-    gain: what the readings must be divided by. centres: as in a Measurement.
+    gain: what the readings must be divided by. centres, numbers: as in a Measurement.
     clock: where those two come from, for a note; empty if the notes already say.
     """
 
@@ -50,6 +50,7 @@ class Raw:
     frequency: float | None = None
     gain: float = 1.0
     centres: Array | None = None
+    numbers: Array | None = None
 
     @classmethod
     def from_quads(cls, quads: Array, electrodes: int, frames: Frames, note: str) -> "Raw":
@@ -108,6 +109,8 @@ def _alike(sizes: Array) -> bool:
 def assemble(raw: Raw, request: Request) -> Recording:
     options, notes = request.options, list[str]()
     check_electrodes(raw.currents.shape[1], request.electrodes)
+    if request.located:
+        request = replace(request, transfer=request.located(raw.centres, raw.numbers))
     within(len(raw.currents), MAX_READINGS, "readings a frame")
     currents, measures = finite(raw.currents), finite(raw.measures)
     if any(np.isnan(rows).any() or rows.imag.any() for rows in (currents, measures)):
@@ -159,6 +162,7 @@ def assemble(raw: Raw, request: Request) -> Recording:
         raw.frequency if raw.frequency and 0 < raw.frequency < _OVERLOAD else None,
         np.iscomplexobj(given.voltages),
         raw.centres,
+        raw.numbers,
     )
 
 

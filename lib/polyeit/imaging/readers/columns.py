@@ -252,11 +252,11 @@ def pairs(columns: list[Column]) -> list[tuple[Column, Column]]:
 
 
 def radians_per_unit(
-    column: Column, phases: Array, signed: bool, exact: bool, notes: list[str]
+    column: Column, phases: Array, exact: bool, notes: list[str], survey: bool = False
 ) -> float:
-    """Zero for imaginary parts. A half turn, which stands for a minus sign, shows the unit.
+    """Zero for imaginary parts. exact: whether the phases are imaged, not only the real part.
 
-    signed: whether the magnitudes have signs of their own. exact: whether the phases are imaged.
+    survey: whether the readings are signed or in ohms, as those of meters that write mrad are.
     """
     if column.part != "phase":
         return 0.0
@@ -267,9 +267,11 @@ def radians_per_unit(
         unit = UNITS["rad" if wraps else "deg" if size <= 360 else "mrad"]
         angles = phases * unit.size
         aligned = abs(np.exp(2j * angles).mean()) > 0.98  # about 0.1 rad from one line
+        # A half turn stands for a minus sign, and a device shifts all its readings alike.
         turned = np.ptp(angles) > 3 or (not wraps and np.median(np.abs(angles)) > 2.4)
-        shown = turned and not signed and (aligned or not wraps)
-        if not (shown or unit.symbol == "mrad" or (aligned and not exact)):
+        shifted = not (wraps or survey) and np.std(angles) < 0.1 * np.median(np.abs(angles))
+        shown = size > 360 or shifted or (turned and (aligned or not (wraps or survey)))
+        if not (shown or (aligned and not exact)):
             raise InputError(
                 "its phases could be in degrees, radians or milliradians; name them phase_deg, "
                 "phase_rad or phase_mrad, in the header or in data.columns"

@@ -1,4 +1,4 @@
-"""Tables whose rows name their electrodes. A frame is a set of such readings, some perhaps missing."""
+"""Tables whose rows name their electrodes. A frame is a set of those, and may lack some."""
 
 from array import array
 from collections import Counter
@@ -12,7 +12,7 @@ import numpy as np
 from polyeit.imaging.readers.assemble import Raw, finite
 from polyeit.imaging.readers.cells import Row
 from polyeit.imaging.readers.limits import ELECTRODES, MAX_READINGS, within
-from polyeit.imaging.readers.numbering import POSITIONS, numbered
+from polyeit.imaging.readers.numbering import numbered
 from polyeit.imaging.readers.options import Request
 from polyeit.imaging.readers.rounds import changes, frame_starts, whole_frames
 from polyeit.imaging.readers.tables import Table
@@ -103,7 +103,10 @@ def _index(table: Table) -> _Index:
     for row in table.body():
         line, cells = row
         if len(own := table.label_of(row)) != table.named_by_rows:
-            raise InputError(f"line {line}: expected two pairs of electrode numbers. {POSITIONS}")
+            raise InputError(
+                f"line {line}: expected two pairs of electrode numbers. If these are positions "
+                "along a line, replace each by its electrode's number"
+            )
         if clock and (stamp := cells[clock.place].strip()) and stamp != last:
             marks.append(len(keys) if marks else 0)
             last = stamp

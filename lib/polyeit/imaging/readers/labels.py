@@ -12,7 +12,6 @@ from polyeit.imaging.readers.cells import clock, is_word
 from polyeit.imaging.readers.columns import QUAD, Column
 from polyeit.imaging.readers.grid import Grid, reals
 from polyeit.imaging.readers.limits import ELECTRODES, SMALLEST_FRAME
-from polyeit.imaging.readers.numbering import POSITIONS
 from polyeit.imaging.readers.quantities import number
 from polyeit.numerics.common import InputError
 
@@ -56,16 +55,18 @@ def two_electrodes(grid: Grid, columns: list[Column]) -> list[Column]:
     free = [c for c in columns if not c.role and not only_counts(grid.cells(c))]
     for own in [named] if len(named) == 2 else [free[:1], free[:2]]:
         pairs = [sum((label(cells[c.place]) for c in own), ()) for _, cells in grid.head]
-        if len(columns) - len(own) > 5 or any(len(set(p)) != 2 or len(p) != 2 for p in pairs):
+        if not 0 < len(columns) - len(own) < 6 or any(
+            len(set(p)) != 2 or len(p) != 2 for p in pairs
+        ):
             continue
         count, distinct = len(set(chain(*pairs))), len(set(pairs))
         # Other labels of two numbers never make up every pair, each one way round.
         every = len(set(map(frozenset, pairs))) == distinct >= 0.95 * count * (count - 1) / 2
         plain = own is named or len(own) == 1
         others = any(c.electrode and not c.role for c in columns if c not in own)
-        if distinct > max(count, SMALLEST_FRAME) and (every or plain) and not others:
-            if 2 * len(list(groupby(pairs))) > len(pairs):
-                return own
+        varied = distinct > max(count, SMALLEST_FRAME) and 2 * len([*groupby(pairs)]) > len(pairs)
+        if varied and (every or plain) and not others:
+            return own
     return []
 
 
@@ -80,7 +81,10 @@ def find_labels(grid: Grid, columns: list[Column]) -> tuple[list[Column], list[C
             "each electrode a column"
         )
     if sum(bool(_POSITION.fullmatch(column.name)) for column in columns) >= 4:
-        raise InputError(f"expected electrode numbers. {POSITIONS}, and name them a, b, m and n")
+        raise InputError(
+            "its electrodes are given as positions along a line; replace each by its number, "
+            "from 1, in columns named a, b, m and n"
+        )
     tall = grid.width < SMALLEST_FRAME <= len(grid.head) and len(grid.head) > 2 * grid.width
     labels, whole, kept = list[Column](), list[Column](), list[Column]()
     for k, column in enumerate(columns):

@@ -7,9 +7,6 @@ from polyeit.imaging.readers.limits import ELECTRODES, check_electrodes
 from polyeit.imaging.readers.options import Request
 from polyeit.numerics.common import Array, InputError
 
-POSITIONS = (
-    "If its electrodes are given as positions along a line, replace each by its number, from 1"
-)
 REMOTE = (
     "0 may be a remote electrode, and polyeit needs every electrode on the body. Give it the next "
     "free number in place of 0, and its place with the others in electrodes.centres or "
@@ -34,11 +31,13 @@ def numbered(
         raise InputError(f"{places[valid.argmin()]}: expected two pairs of electrode numbers")
     if centres is not None and used[-1] > len(centres):
         raise InputError(f"it uses electrode {used[-1]}, but only {len(centres)} have coordinates")
-    numbers = _on_the_body(used, count, None if centres is None else len(centres))
+    listed = request.listed if centres is None else len(centres)
+    numbers = _on_the_body(used, count, listed if used[-1] < listed + (used[0] > 0) else 0)
     check_electrodes(len(numbers), count)
     note = f"Read as {form}, with {len(numbers)} electrodes and {len(quads)} readings."
     raw = Raw.from_quads(np.searchsorted(numbers, quads), len(numbers), frames, note)
     raw.centres = None if centres is None else centres[numbers - 1]
+    raw.numbers = numbers + (numbers[0] == 0)
     if numbers[0] == 0 and numbers[-1] < len(numbers):
         raw.notes.append("The file counts electrodes from 0; its electrode 0 is number 1 here.")
     elif numbers[-1] != len(numbers):
@@ -56,16 +55,19 @@ def _is_remote(quads: Array) -> bool:
     return bool(always or (not zero[:, ::2].any() and quads.max() in quads[:, 1::2]))
 
 
-def _on_the_body(used: Array, count: int | None, listed: int | None) -> Array:
-    """The numbers of the body's electrodes. A few that are idle keep their places among the rest."""
+def _on_the_body(used: Array, count: int | None, listed: int) -> Array:
+    """The numbers of the body's electrodes, of which a few may be idle.
+
+    count: as the settings give it. listed: how many have coordinates.
+    """
     base = min(used[0], 1)
     span = listed or used[-1] + 1 - base
-    if count and (span == count or count - 2 <= len(used) <= span < count) and count >= span:
-        return np.arange(count if listed is None else span) + base
+    if count and (span == count or (not listed and count - 2 <= len(used) <= span < count)):
+        return np.arange(count) + base
     if count == len(used):
         return used
     few_idle = 4 * len(used) >= 3 * span and (listed or used[0] <= 3)
-    if few_idle and (listed is None or span in ELECTRODES):
+    if few_idle and (not listed or (span in ELECTRODES and not count)):
         return np.arange(span) + base
     steps = set(np.diff(used))
     if listed or (len(steps) == 1 and (steps != {1} or span > ELECTRODES[-1])):

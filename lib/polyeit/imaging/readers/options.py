@@ -9,6 +9,8 @@ from pydantic import Field
 
 from polyeit.numerics.common import Array, InputError, Section
 
+Transfer = Callable[[int], Array | None]
+
 
 def same_frequency(hertz: float, wanted: float) -> bool:
     return abs(hertz - wanted) <= 0.005 * abs(wanted)  # a meter's scatter; sweeps step by far more
@@ -105,14 +107,18 @@ class Request:
     keep_complex: whether complex readings stay so; otherwise their real part is read.
     remarks: the lines of a folder's notes, which count as titles of each file.
     like: the electrodes (readings, 4) of a frame from the same rig, such as the reference.
+    listed: the length of electrodes.centres, which may hold electrodes that are not in use.
+    located: gives `transfer` afresh, for the `centres` and `numbers` that a file turns out to have.
     """
 
     options: DataOptions = field(default_factory=DataOptions)
     electrodes: int | None = None
-    transfer: Callable[[int], Array | None] = lambda electrodes: None
+    transfer: Transfer = lambda electrodes: None
     keep_complex: bool = False
     remarks: tuple[str, ...] = ()
     like: Array | None = None
+    listed: int = 0
+    located: Callable[[Array | None, Array | None], Transfer] | None = None
 
     def setting(self, **options: Any) -> "Request":
         return replace(self, options=self.options.model_copy(update=options))

@@ -90,7 +90,7 @@ def read_raw(path: Path, request: Request) -> Raw:
     if isinstance(found, Raw):
         return found
     if isinstance(found, Sheet):
-        return surveys.read(found, path, request) or read_table(found, path, request)
+        return surveys.read(found, request) or read_table(found, path, request)
     if "" in found:
         return read_array(found[""], request, reopen=lambda: numpy_files.read(path, request)[""])
     return read_variables(found, request)
@@ -155,4 +155,5 @@ def _of_measurement(given: Measurement) -> Raw:
         clock="" if given.notes else "the measurement's times",
         frequency=given.frequency,
         centres=given.centres,
+        numbers=given.numbers,
     )

@@ -26,9 +26,12 @@ def frame_starts(keys: Array, labels: Array, stamps: Array | None, parted: bool)
     rows = changes(same[keys])
     turns, lengths = keys[rows], np.diff(rows, append=len(keys))
     counts = np.unique(turns, return_counts=True)[1]
-    if stamps is not None and len(stamps) == np.quantile(counts, _MOST, method="higher") > 1:
-        if 2 * np.diff(np.searchsorted(rows, stamps)).min() > len(counts):
-            return stamps  # each survey has one date
+    if (
+        stamps is not None
+        and len(stamps) == np.quantile(counts, _MOST, method="higher") > 1
+        and 2 * np.diff(np.searchsorted(rows, stamps)).min() > len(counts)
+    ):
+        return stamps  # each survey has one date
     cuts = _returns(turns, np.zeros(len(turns), bool))
     first = cuts[1] if len(cuts) > 1 else len(turns)
     # A few readings may be taken twice in one frame, unless something parts them from it.
@@ -36,7 +39,7 @@ def frame_starts(keys: Array, labels: Array, stamps: Array | None, parted: bool)
     if first == len(turns) or first < _MOST * len(counts) or few:
         return rows[:1]
     if not parted:
-        cuts = _returns(turns, _openings(turns, labels))
+        cuts = _returns(turns, _openings(turns, labels, first))
     # A frame that retraces the last one begins with the reading that ended it.
     later = cuts[1:]
     extra = (turns[later] == turns[later - 2]) * (lengths[later - 1] - lengths[later - 2]).clip(0)
@@ -54,12 +57,19 @@ def _returns(turns: Array, opening: Array) -> Array:
     return np.array(cuts)
 
 
-def _openings(turns: Array, labels: Array) -> Array:
-    """A mask of the turns at which the first drive begins. A log may start at any other."""
+def _openings(turns: Array, labels: Array, length: int) -> Array:
+    """A mask of the turns at which the first drive begins, if the drives come in order.
+
+    length: the turns before the first repeat. Whole rounds may start at any drive, but a log that
+    was opened or closed within a round is cut at the lowest.
+    """
     drives, first = labels[turns, :2], turns[0]
-    if drives[0].min() > drives.min() and np.mean(np.diff(drives[:, 0]) >= 0) > _MOST:
-        first = next(key for key in np.lexsort(labels.T[::-1]) if key in turns)
     starts = changes(drives)
+    if np.sum(np.diff(drives[starts, 0]) >= 0) <= _MOST * (len(starts) - 1):
+        return np.zeros(len(turns), bool)
+    whole = turns[-1] == turns[length - 1] and (drives[-1] != drives[0]).any()
+    if drives[0, 0] > drives[:, 0].min() and not whole:
+        first = next(key for key in np.lexsort(labels.T[::-1]) if key in turns)
     runs = np.searchsorted(starts, np.arange(len(turns)), side="right") - 1
     own = turns[np.isin(runs, runs[turns == first])]
     return np.isin(np.arange(len(turns)), starts[runs[np.isin(turns, own)]])

@@ -7,7 +7,6 @@ put into a table with a header, and read as any other.
 import re
 from dataclasses import replace
 from itertools import chain, islice
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +53,7 @@ class _Block(NamedTuple):
             raise InputError(f"line {odd[0]} has {len(odd[1])} values; expected {self.width}")
 
 
-def read(sheet: Sheet, path: Path, request: Request) -> Raw | None:
+def read(sheet: Sheet, request: Request) -> Raw | None:
     """None if the sheet is no survey."""
     titles, blocks = _blocks(sheet, HEAD_ROWS + SMALLEST_FRAME)
     if not blocks or not (form := _form(blocks)):
@@ -67,7 +66,7 @@ def read(sheet: Sheet, path: Path, request: Request) -> Raw | None:
         centres = _centres(blocks[0])
         header, rows = _unified(blocks, bool(request.options.columns))
     else:
-        header, rows = _listed(blocks, form == "packed", bool(request.options.columns))
+        header, rows = _listed(blocks, form == "packed", request)
     # Each row stays on its own line, which messages name.
     lines = {line: "\t".join(cells) for line, cells in [(rows[0][0] - 1, header), *rows]}
     table = Sheet(lambda: (lines.get(n, "") for n in range(1, rows[-1][0] + 1)), "\t")
@@ -157,7 +156,7 @@ def _unified(blocks: list[_Block], described: bool) -> tuple[list[str], list[Row
     return header, block.rows
 
 
-def _listed(blocks: list[_Block], packed: bool, described: bool) -> tuple[list[str], list[Row]]:
+def _listed(blocks: list[_Block], packed: bool, request: Request) -> tuple[list[str], list[Row]]:
     """The same for rows of electrodes and a resistance. Several blocks are a series."""
     blocks = [block for block in blocks if block.stated or block.rows]
     for block in blocks:
@@ -172,9 +171,9 @@ def _listed(blocks: list[_Block], packed: bool, described: bool) -> tuple[list[s
     if packed:
         labels = np.stack(np.divmod(labels, PACKING), axis=2).reshape(-1, 4)
     elif whole:
-        labels = _along_strings(labels[:, ::2], labels[:, 1::2])
+        labels = _along_strings(labels[:, ::2], labels[:, 1::2], request.listed)
     header = [*_QUAD, "r (ohm)", *["phase (mrad)"] * packed][: 4 + blocks[0].width - end]
-    if (extra := 4 + blocks[0].width - end - len(header)) and not described:
+    if (extra := 4 + blocks[0].width - end - len(header)) and not request.options.columns:
         raise InputError(
             "it has more columns than electrodes and a resistance; name them in data.columns, "
             f"from the electrodes on, as in [a,b,m,n,voltage_ohm{',skip' * extra}]"
@@ -184,9 +183,16 @@ def _listed(blocks: list[_Block], packed: bool, described: bool) -> tuple[list[s
     return header + ["unnamed"] * extra, listed
 
 
-def _along_strings(strings: Array, places: Array) -> Array:
-    """Numbers that run on from one string to the next, unless they do so already."""
-    own = [np.unique(places[strings == string]) for string in np.unique(strings)]
-    if len(np.unique(places)) == sum(map(len, own)):
+def _along_strings(strings: Array, places: Array, listed: int) -> Array:
+    """Numbers that run on from one string to the next. listed: the count of electrodes.centres."""
+    if not np.ptp(strings):
         return places
-    return np.searchsorted(np.unique(strings), strings) * places.max() + places
+    numbers = (strings - 1) * places.max() + places
+    if listed == strings.max() * places.max():
+        return numbers
+    if listed not in (0, len(used := np.unique(numbers))):
+        raise InputError(
+            f"it uses {len(used)} electrodes on several strings, and electrodes.centres lists "
+            f"{listed}; list only those in use"
+        )
+    return np.searchsorted(used, numbers) + 1

@@ -34,6 +34,8 @@ from polyeit.numerics.measurement.patterns import carrying
 
 _HELD_VALUES = 4_000_000  # larger tables are streamed, so cannot hold one frame a column
 
+_PAIR_COUNTS = {count * (count - 1) // 2 for count in ELECTRODES}
+
 
 def read_array(
     values: Array, request: Request, unit: str | None = None, reopen: Reopen = None
@@ -184,6 +186,9 @@ def _successive(table: Table, lines: Frames, request: Request) -> list[View]:
         while len(frame := np.array(list(islice(values, size)))) == size:
             yield frame
 
+    # A list of every pair's resistance may be as long as several small frames, but has no period.
+    if total in _PAIR_COUNTS and not request.electrodes:
+        sizes = {size for size in sizes if size in parted or _are_alike(frames(size))}
     cut = "The last frame is cut short and left out."
     return [
         View(
@@ -195,6 +200,12 @@ def _successive(table: Table, lines: Frames, request: Request) -> list[View]:
         if SMALLEST_FRAME <= size <= min(total - 1, MAX_READINGS)
         and ((size > width and size % width == 0) or table.length == 1)
     ]
+
+
+def _are_alike(frames: Iterator[Array]) -> bool:
+    """Whether most frames follow the last. Those of one body correlate by over 0.9."""
+    sizes = np.abs(np.nan_to_num(finite(np.array(list(frames)))))
+    return not np.ptp(sizes, axis=1).all() or np.median(np.diag(np.corrcoef(sizes), 1)) > 0.7
 
 
 def _check_labels(table: Table, raw: Raw) -> None:

@@ -133,9 +133,10 @@ class Table(Grid):
         if pairs:
             phases = reals(list(islice(self.body(), 1 + 1000 // len(pairs))), self.partners)
             exact = self._request.keep_complex
-            signed = bool((reals(self.head, self.voltages[:1]) < 0).any())
+            first = self.voltages[0]
+            survey = first.unit("voltage") == UNITS["ohm"] or (reals(self.head, [first]) < 0).any()
             self._radians = names.radians_per_unit(
-                self.partners[0], phases, signed, exact, self.notes
+                self.partners[0], phases, exact, self.notes, bool(survey)
             )
 
     def _hertz(self, row: Row) -> float:
@@ -174,7 +175,7 @@ class Table(Grid):
 
     def _is_frame(self, column: Column, values: Array) -> bool:
         """Whether a column of no known meaning rises and falls with the readings, at their size."""
-        if column.role or column.part or column.obscure or ASIDE.search(column.name):
+        if any((column.role, column.part, column.hertz, column.obscure, ASIDE.search(column.name))):
             return False
         sizes = np.abs(np.c_[values, reals(self.head, self.voltages[:1])])
         logs = np.log(sizes[(sizes > 0).all(axis=1)])

@@ -49,12 +49,12 @@ def verdict_of(grid: Grid, column: Column, unit: Unit | None) -> Verdict | None:
         if named[3] and "x" in cells:  # a tick keeps its row
             rejecting = re.compile("")
         return partial(_by_mark, column, keeping, rejecting)
-    if re.search(r"\b(flags?|status|qc)\b", column.name) and len(cells) > 1:
-        if not all(re.fullmatch(_GOOD, cell) or _CONDEMNING.match(cell) for cell in cells):
-            raise InputError(
-                f"the column {column.title} may mark rejected rows; name it valid if 0 rejects a "
-                "row, rejected if 1 does, or else skip, in data.columns"
-            )
+    unclear = not all(re.fullmatch(_GOOD, cell) or _CONDEMNING.match(cell) for cell in cells)
+    if unclear and len(cells) > 1 and re.search(r"\b(flags?|status|qc)\b", column.name):
+        raise InputError(
+            f"the column {column.title} may mark rejected rows; name it valid if 0 rejects a row, "
+            "rejected if 1 does, or else skip, in data.columns"
+        )
     return partial(_by_mark, column, None, None) if words or not cells else None
 
 

@@ -19,6 +19,7 @@ class Measurement:
     calibrated: False when channel gains are unknown, so that only a reference gives them meaning.
     times: (frames,), seconds from the first frame. frequency: of the current, in Hz.
     centres: (electrodes, 2 or 3), cm, if the file gives the places of its electrodes.
+    numbers: (electrodes,), from 1, which a file that names its electrodes gives those in use.
     """
 
     currents: Array
@@ -31,6 +32,7 @@ class Measurement:
     times: Array | None = None
     frequency: float | None = None
     centres: Array | None = None
+    numbers: Array | None = None
 
     @classmethod
     def from_patterns(cls, currents: Array, measures: Array, voltages: Array) -> "Measurement":
@@ -78,6 +80,7 @@ class Recording:
     frequency: float | None = None
     has_phase: bool = False
     centres: Array | None = None
+    numbers: Array | None = None
 
     def whole(self) -> Measurement:
         """Every frame in memory: voltages are (frames, readings), or (readings,) for one."""
@@ -92,6 +95,7 @@ class Recording:
             times=self.times,
             frequency=self.frequency,
             centres=self.centres,
+            numbers=self.numbers,
         )
 
     @classmethod
