@@ -279,5 +279,5 @@ def test_two_electrode_readings(save, make_disk, count):
         [["pair", "R (ohm)"], *([f"{a}-{b}", r] for a, b, _, _, r in rows)],
     ):
         disk.check(read(save(table)), len(rows))
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match="two-electrode"):
         read(save([[row[4] for row in rows]]))

@@ -187,7 +187,7 @@ def _words(line: str) -> list[str]:
     """Cells that spaces part. A unit stays with its name or number."""
     cells: list[str] = []
     for word in re.findall(r'"[^"]*"|\([^()]{1,20}\)(?!\S)|\S+', line):
-        unit = re.fullmatch(r"(?i)[(\[][^\W\d][\w ]*[)\]]|units?", word)
+        unit = re.fullmatch(r"(?i)[(\[][^\W\d][\w .·*]*[)\]]|units?", word)
         if cells and (unit or (word[0].isalpha() and quantity(f"{cells[-1]} {word}"))):
             cells[-1] += f" {word}"
         else:

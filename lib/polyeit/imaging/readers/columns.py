@@ -269,7 +269,8 @@ def radians_per_unit(
         aligned = abs(np.exp(2j * angles).mean()) > 0.98  # about 0.1 rad from one line
         # A half turn stands for a minus sign, and a device shifts all its readings alike.
         turned = np.ptp(angles) > 3 or (not wraps and np.median(np.abs(angles)) > 2.4)
-        shifted = not (wraps or survey) and np.std(angles) < 0.1 * np.median(np.abs(angles))
+        alike = np.std(angles) < max(0.1 * np.median(np.abs(angles)), np.radians(1))
+        shifted = alike and not (wraps or survey)
         shown = size > 360 or shifted or (turned and (aligned or not (wraps or survey)))
         if not (shown or (aligned and not exact)):
             raise InputError(

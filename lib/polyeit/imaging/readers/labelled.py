@@ -11,6 +11,7 @@ import numpy as np
 
 from polyeit.imaging.readers.assemble import Raw, finite
 from polyeit.imaging.readers.cells import Row
+from polyeit.imaging.readers.labels import NOT_NUMBERS
 from polyeit.imaging.readers.limits import ELECTRODES, MAX_READINGS, within
 from polyeit.imaging.readers.numbering import numbered
 from polyeit.imaging.readers.options import Request
@@ -103,10 +104,7 @@ def _index(table: Table) -> _Index:
     for row in table.body():
         line, cells = row
         if len(own := table.label_of(row)) != table.named_by_rows:
-            raise InputError(
-                f"line {line}: expected two pairs of electrode numbers. If these are positions "
-                "along a line, replace each by its electrode's number"
-            )
+            raise InputError(f"line {line}: {NOT_NUMBERS}")
         if clock and (stamp := cells[clock.place].strip()) and stamp != last:
             marks.append(len(keys) if marks else 0)
             last = stamp

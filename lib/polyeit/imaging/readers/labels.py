@@ -17,6 +17,10 @@ from polyeit.numerics.common import InputError
 
 PACKING = 10_000
 """Some programs write the pair a, b as one number, PACKING a + b."""
+NOT_NUMBERS = (
+    "expected two pairs of electrode numbers. If these are positions along a line, replace each "
+    "by its electrode's number"
+)
 
 _MONTH = re.compile(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 _POSITION = re.compile(

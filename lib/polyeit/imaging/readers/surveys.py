@@ -147,7 +147,7 @@ def _unified(blocks: list[_Block], described: bool) -> tuple[list[str], list[Row
     header = []
     for place, name in enumerate(names or [*_QUAD, *["skip"] * (block.width - 4)]):
         token, _, unit = name.partition("/")
-        zero = [re.fullmatch(r"-?0*[.,]?0*(e.\d+)?", cells[place]) for _, cells in block.rows]
+        zero = [re.fullmatch(r"-?0*[.,]?0*([eE].\d+)?", cells[place]) for _, cells in block.rows]
         if token in (*_QUAD, "c1", "c2", "p1", "p2") and any(zero):
             raise InputError(REMOTE)
         unit = unit or _UNITS.get(token, "")

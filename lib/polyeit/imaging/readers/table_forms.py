@@ -30,11 +30,11 @@ from polyeit.imaging.readers.options import Request
 from polyeit.imaging.readers.quantities import COUNTS, only_unit, peak_in
 from polyeit.imaging.readers.tables import Table
 from polyeit.numerics.common import Array, InputError
-from polyeit.numerics.measurement.patterns import carrying
+from polyeit.numerics.measurement.patterns import carrying, disk_transfer
 
 _HELD_VALUES = 4_000_000  # larger tables are streamed, so cannot hold one frame a column
 
-_PAIR_COUNTS = {count * (count - 1) // 2 for count in ELECTRODES}
+_EVERY_PAIR = {count * (count - 1) // 2: count for count in ELECTRODES}
 
 
 def read_array(
@@ -45,6 +45,7 @@ def read_array(
         within(values.size, _HELD_VALUES, "values in an array with data.columns")
         title = [[f"# in {unit}"]] if unit else []
         return read_table(Sheet.of([*title, *values.squeeze()]), None, request)
+    _check_not_pairs(values)
     return read_bare(views_of(values, reopen), request, unit)
 
 
@@ -131,6 +132,10 @@ def _frame_rows(table: Table, request: Request, unit: str | None, ohms: bool) ->
         places = [f"column {column.place + 1}" for column in table.voltages]
         raw = numbered(quads, places, "one frame a row", lines, request)
     else:
+        if width in _EVERY_PAIR:
+            _check_not_pairs(next(lines()))
+        elif width * table.length in _EVERY_PAIR:
+            _check_not_pairs(np.array(list(lines())))
         views = _successive(table, lines, request)
         if table.length > min(ELECTRODES[-1] ** 2, _HELD_VALUES // table.width):
             views.insert(0, View("one frame a row", lines))
@@ -186,9 +191,6 @@ def _successive(table: Table, lines: Frames, request: Request) -> list[View]:
         while len(frame := np.array(list(islice(values, size)))) == size:
             yield frame
 
-    # A list of every pair's resistance may be as long as several small frames, but has no period.
-    if total in _PAIR_COUNTS and not request.electrodes:
-        sizes = {size for size in sizes if size in parted or _are_alike(frames(size))}
     cut = "The last frame is cut short and left out."
     return [
         View(
@@ -202,10 +204,21 @@ def _successive(table: Table, lines: Frames, request: Request) -> list[View]:
     ]
 
 
-def _are_alike(frames: Iterator[Array]) -> bool:
-    """Whether most frames follow the last. Those of one body correlate by over 0.9."""
-    sizes = np.abs(np.nan_to_num(finite(np.array(list(frames)))))
-    return not np.ptp(sizes, axis=1).all() or np.median(np.diag(np.corrcoef(sizes), 1)) > 0.7
+def _check_not_pairs(values: Array) -> None:
+    """Refuse the resistances of every pair of electrodes, which can pass for bare frames."""
+    if not (count := _EVERY_PAIR.get(values.size)) or values.dtype.kind not in "iufc":
+        return
+    sizes = np.abs(np.nan_to_num(finite(values))).ravel()
+    for one, other in np.triu_indices(count, 1), np.tril_indices(count, -1):
+        contacts = np.eye(count)[one] + np.eye(count)[other]
+        terms = np.c_[contacts, disk_transfer(count)[one, other]]
+        left = sizes - terms @ np.linalg.lstsq(terms, sizes)[0]
+        # A contact at each end and the distance explain nearly all of them, and little of a frame.
+        if np.var(left) < 0.15 * np.var(sizes):
+            raise InputError(
+                f"its values seem to be two-electrode readings of {count} electrodes; give each a "
+                "row, with its electrodes in the columns source and sink"
+            )
 
 
 def _check_labels(table: Table, raw: Raw) -> None:

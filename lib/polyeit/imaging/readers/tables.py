@@ -13,7 +13,7 @@ from polyeit.imaging.readers.assemble import BACKWARD, finite
 from polyeit.imaging.readers.cells import Row, Sheet, clock, counts_up, is_number, is_word, numbers
 from polyeit.imaging.readers.columns import ASIDE, GAIN, QUAD, Column
 from polyeit.imaging.readers.grid import Grid, reals
-from polyeit.imaging.readers.labels import find_labels, label, only_counts, unbroken
+from polyeit.imaging.readers.labels import NOT_NUMBERS, find_labels, label, only_counts, unbroken
 from polyeit.imaging.readers.limits import ELECTRODES, MAX_READINGS, SMALLEST_FRAME, within
 from polyeit.imaging.readers.options import Request, same_frequency
 from polyeit.imaging.readers.quantities import SCALED, UNITS
@@ -43,6 +43,8 @@ class Table(Grid):
             named = names.electrodes_among(columns)
             self.labels = [names.best(named, role) or names.missing(role) for role in QUAD]
             columns = [c for c in columns if c not in named]
+            if self.named_by_rows != 4:
+                raise InputError(f"line {self.head[0][0]}: {NOT_NUMBERS}")
         elif not names.has_channels(columns):
             self.labels, columns = find_labels(self, columns)
         columns, harmless = self._without_resistivities(columns)
