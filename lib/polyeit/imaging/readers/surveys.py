@@ -67,6 +67,7 @@ def read(sheet: Sheet, request: Request) -> Raw | None:
         header, rows = _unified(blocks, bool(request.options.columns))
     else:
         header, rows = _listed(blocks, form == "packed", request)
+        titles += map(" ".join, blocks[0].comments)
     # Each row stays on its own line, which messages name.
     lines = {line: "\t".join(cells) for line, cells in [(rows[0][0] - 1, header), *rows]}
     table = Sheet(lambda: (lines.get(n, "") for n in range(1, rows[-1][0] + 1)), "\t")

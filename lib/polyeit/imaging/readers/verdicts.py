@@ -25,7 +25,7 @@ _YES, _NO = (
     re.compile(r"1([.,]0*)?(e\+?0+)?|true|yes|[tyx]"),
     re.compile(r"0([.,]0*)?(e\+?0+)?|false|no|[fn]"),
 )
-_MARK = re.compile(rf"(is ?)?(({_GOOD})|{_BAD})( flag)?")
+_MARK = re.compile(rf"(?!pass$)(is ?)?(({_GOOD})|{_BAD})( flag)?")  # a pass may be a round
 _ERROR = re.compile(
     r"((rel|relative|abs|absolute|r|u|v|res|resistance|voltage|recip\w*|stack\w*) ?)?"
     rf"(?P<word>err|error|dev|std|stdev|sd)( rel| percent| pct| {'| '.join(UNITS)})?"
