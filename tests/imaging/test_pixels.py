@@ -60,6 +60,15 @@ def test_a_layered_chest_is_drawn_between_its_electrodes_and_shows_them_all():
     assert low < 15 < high and len(ax.collections[-1].get_paths()) == 16
 
 
+def test_a_stretched_body_fills_the_rows_and_the_columns():
+    found = polyeit.pixels(meshed(3), "conductivity", size=24, z=LOW[2] + 0.75, stretch=True)
+    exact = (1 + 2 * found.y + found.x + 3 * (LOW[2] + 0.75)) / 100
+    assert found.count() == 24**2 and np.abs(found - exact).max() < 0.035
+    assert found.y[0] - found.y[1] == pytest.approx(
+        float(found.x[1] - found.x[0]) * SIDES[1] / SIDES[0]
+    )
+
+
 def test_a_mesh_is_cut_at_any_height_and_keeps_its_hole():
     found = polyeit.pixels(meshed(3), "conductivity", size=24, z=LOW[2] + 0.75)
     exact = (1 + 2 * found.y + found.x + 3 * (LOW[2] + 0.75)) / 100

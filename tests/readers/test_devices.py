@@ -15,6 +15,7 @@ from polyeit.numerics.common import InputError
 from polyeit.numerics.measurement.screening import screened
 
 PATIENT = "Ada Example"
+SHARE = 0.00019607 / 0.00098242  # of Dräger's second set, in EIDORS
 PHASE = np.exp(-1.1j)
 COMPLEX = Request(keep_complex=True)
 
@@ -101,7 +102,8 @@ def test_goe(tmp_path, disk):
 
 
 @pytest.mark.parametrize(
-    ("make", "real", "whole"), [(draeger, 1, 1 - 0.2j), (swisstom, 1e8, 1e8 * PHASE)]
+    ("make", "real", "whole"),
+    [(draeger, 1 + 0.2 * SHARE, (1 - 0.2j) * (1 + SHARE * 1j)), (swisstom, 1e8, 1e8 * PHASE)],
 )
 def test_draeger_and_swisstom(tmp_path, disk, make, real, whole):
     path = saved(tmp_path, make(disk))
@@ -125,6 +127,19 @@ def test_differential_sciospec_files_are_refused(tmp_path, disk):
     data = sciospec(disk, spare=16).replace(b"1\r\n" * 5, b"1\r\n1\r\n3\r\n1\r\n1\r\n", 1)
     with pytest.raises(InputError, match="measure mode is 3"):
         read(saved(tmp_path, data))
+
+
+def test_sciospec_mode_0_is_single_ended(tmp_path, disk):
+    data = sciospec(disk, spare=16).replace(b"1\r\n" * 5, b"1\r\n1\r\n0\r\n1\r\n1\r\n", 1)
+    assert_follows(disk, read(saved(tmp_path, data)), 1)
+
+
+def test_draeger_mixes_its_two_sets(tmp_path, disk):
+    data = bytearray(draeger(disk, frames=1))
+    first, second = (np.frombuffer(data, "<f8", 208, len(data) - 5495 + 8 * k) for k in (1, 323))
+    second *= np.linspace(0, 2, 208)
+    found = np.abs(read(saved(tmp_path, data)).first.voltages)
+    np.testing.assert_allclose(found, first - SHARE * second)
 
 
 def test_text_is_not_taken_for_a_sheffield_recording(tmp_path, disk):
@@ -165,6 +180,11 @@ def test_a_cut_recording_gives_its_whole_frames(tmp_path, disk, make, lost):
         (lambda disk: draeger(disk, version=32), "Dräger format 32"),
         (lambda disk: draeger(disk)[:4] + b"\0\0\0\x7f" + draeger(disk)[8:], "disagrees"),
         (lambda disk: draeger(disk)[:200] + draeger(disk)[203:], "damaged"),
+        (lambda disk: b"---Draeger EIT-Software---\r\n\r\n" + goe(disk), "old Dräger .get"),
+        (
+            lambda disk: '<?xml version="1.0" ?><EIT_File>'.encode("utf-16") + goe(disk),
+            "CareFusion",
+        ),
         (lambda disk: draeger(disk)[:900], "cut short"),
         (lambda disk: b"\4\0\0\0" + swisstom(disk)[4:], "Swisstom version 4"),
         (lambda disk: swisstom(disk, stated=2), "2 frames, but the file holds 3"),

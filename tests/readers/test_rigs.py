@@ -300,8 +300,7 @@ def test_a_folder_takes_its_units_from_its_notes(tmp_path, text, disk, frame):
     check(disk, read(tmp_path), GROWTH, 0.5)
     for file, name in zip(sorted(tmp_path.glob("*.csv")), ("30-11", "01-12", "02-12"), strict=True):
         file.rename(tmp_path / f"{name}-2024.csv")
-    with pytest.raises(InputError, match="dates"):
-        read(tmp_path)
+    check(disk, read(tmp_path), GROWTH, 0.5)
 
 
 @pytest.mark.parametrize("place", ["another sheet", "the sheet's name", "the number format"])

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from polyeit.imaging.readers import sciospec
-from polyeit.imaging.readers.assemble import Raw
+from polyeit.imaging.readers.assemble import Raw, finite
 from polyeit.imaging.readers.cells import HEAD_ROWS
 from polyeit.imaging.readers.columns import Column
 from polyeit.imaging.readers.limits import (
@@ -24,7 +24,7 @@ from polyeit.imaging.readers.limits import (
     within,
 )
 from polyeit.imaging.readers.options import Request
-from polyeit.imaging.readers.stencil import Stencil
+from polyeit.imaging.readers.stencil import Contents, Stencil
 from polyeit.imaging.readers.text import read_text
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.measurement.patterns import quads_of
@@ -115,19 +115,24 @@ def _joined(files: list[Path], request: Request, read_file: Callable[[Path, Requ
     )
     ohms = "ohm" in (request.options.voltage_unit or first.voltage_unit or "")
     readings, stencil = _Readings(), Stencil()
-    blocks, times, warnings = list[tuple[Array, Array]](), list[Array | None](), list[str]()
+    blocks, times, warnings = list[tuple[Array, Array]](), list[Array](), list[str]()
     for file in files:
         if not (found := stencil.read(file)):
             with naming(file.name):
                 raw = read_file(file, request) if blocks else first
-                if _SETUP(raw) != _SETUP(first) or not (placed := readings.place(raw)):
+                found = Contents(
+                    finite(np.array(list(raw.frames()), order="C")),
+                    np.abs(raw.currents).max(axis=1).clip(1e-300),
+                    finite(np.ravel([] if raw.times is None else raw.times)).real,
+                )
+                places = readings.place(raw, found.amplitudes)
+                if _SETUP(raw) != _SETUP(first) or not places.size:
                     raise InputError(f"it has another set-up than {files[0].name}")
-                places, factors = placed
-                found = np.array(list(raw.frames())), raw.times
-            stencil.learn(*found, raw)
+            stencil.learn(found, places, not raw.warnings)
             warnings += [f"{file.name}: {warning}" for warning in raw.warnings]
-        blocks.append((places, found[0] * (1 if ohms else factors)))
-        times.append(found[1])
+        factors = 1 if ohms else np.take(readings.amplitudes, places) / found.amplitudes
+        blocks.append((places, found.frames * factors))
+        times.append(found.times.copy())
 
     def frames() -> Iterator[Array]:
         for own, values in blocks:
@@ -140,13 +145,12 @@ def _joined(files: list[Path], request: Request, read_file: Callable[[Path, Requ
     )
     if short := sum(len(own) < len(readings.currents) for own, _ in blocks):
         first.notes.append(f"{short} of the files lack some readings, which are left out of them.")
-    stamps = [np.ravel(own) for own in times if own is not None]
     return replace(
         first,
         currents=np.array(readings.currents),
         measures=np.array(readings.measures),
         frames=frames,
-        times=np.concatenate(stamps) if len(stamps) == len(files) else None,
+        times=np.concatenate(times) if all(map(len, times)) else None,
         warnings=warnings,
     )
 
@@ -157,14 +161,10 @@ class _Readings:
     def __init__(self) -> None:
         self.currents, self.measures = list[Array](), list[Array]()
         self._places: dict[tuple[bytes, int], int] = {}
-        self._sizes: list[float] = []
+        self.amplitudes: list[float] = []
 
-    def place(self, raw: Raw) -> tuple[Array, Array] | None:
-        """The places of a file's readings, and the factors that take them to the currents there.
-
-        None if most of them are new, as those of another protocol are.
-        """
-        sizes = np.abs(raw.currents).max(axis=1).clip(1e-300)
+    def place(self, raw: Raw, sizes: Array) -> Array:
+        """The places of a file's readings; none if most are new, as another protocol's are."""
         rows = np.c_[np.round(raw.currents / sizes[:, None], 6), raw.measures] + 0.0  # no −0
         seen, keys = Counter[bytes](), []
         for row in map(np.ndarray.tobytes, rows):
@@ -172,12 +172,11 @@ class _Readings:
             keys.append((row, seen[row]))
         new = [i for i, key in enumerate(keys) if key not in self._places]
         if self._places and 2 * len(new) > len(keys):
-            return None
+            return np.empty(0)
         for i in new:
             self._places[keys[i]] = len(self._places)
             self.currents.append(raw.currents[i].copy())
             self.measures.append(raw.measures[i].copy())
-            self._sizes.append(sizes[i])
+            self.amplitudes.append(sizes[i])
         within(len(self._places), MAX_READINGS, "readings a frame")
-        places = np.array([self._places[key] for key in keys])
-        return places, np.array(self._sizes)[places] / sizes
+        return np.array([self._places[key] for key in keys])

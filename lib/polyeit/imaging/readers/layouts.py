@@ -57,7 +57,7 @@ class Layout:
 
         clipped: a mask of the readings that are tied at a rail.
         """
-        frame, penalty = np.where(self.blanks(frame), np.nan, frame), 1
+        frame, penalty = np.where(self.blanks(frame), np.nan, frame), 1.0
         if self.measure_skip is None:
             potentials = frame.reshape(len(self.transfer), -1)
             ends = np.argsort(np.nan_to_num(potentials), axis=1)[:, [0, -1]]
@@ -67,10 +67,11 @@ class Layout:
                 return np.inf  # potentials are extreme where the current enters and leaves
             potentials = np.where(clipped, np.nan, frame).reshape(potentials.shape)
             frame = (potentials - np.roll(potentials, -1, axis=1)).ravel()
-        elif self.driven.any() and not clipped.any():
-            signed = np.abs(frame) * np.sign(expected_quads(self.quads, self.transfer))
-            if np.median(np.abs(loop_gaps(self.quads, signed, len(self.transfer)))) > OPEN_LOOP:
-                frame, penalty = np.where(self.driven, np.nan, frame), _FAULT_PENALTY
+        elif (penalty := self.penalty(frame, clipped)) > 1:
+            # Saturation leaves the driven pairs large, so small ones are a second fault.
+            small = np.abs(frame[self.driven]) < np.nanmedian(np.abs(frame))
+            penalty *= _FAULT_PENALTY ** small.mean()
+            frame = np.where(self.driven, np.nan, frame)
         quads, values, clipped = (x[np.isfinite(frame)] for x in (self.quads, frame, clipped))
         whole, errors = misfit(quads, values, self.transfer, clipped)
         if whole == np.inf:
@@ -80,6 +81,16 @@ class Layout:
         rest = (quads != blame.argmax()).all(axis=1)
         without = misfit(quads[rest], values[rest], self.transfer, clipped[rest])[0]
         return penalty * min(whole, _FAULT_PENALTY * without)
+
+    def penalty(self, frame: Array, clipped: Array) -> float:
+        """A factor on the misfit, if the driven pairs have to be put down to saturation."""
+        if self.measure_skip is None or clipped.any() or not self.driven.any():
+            return 1
+        frame = np.where(self.blanks(frame), np.nan, frame)
+        if min(np.sum(frame < 0), np.sum(frame > 0)) < len(self.transfer):  # it has no signs
+            frame = np.abs(frame) * np.sign(expected_quads(self.quads, self.transfer))
+        gap = np.median(np.abs(loop_gaps(self.quads, frame, len(self.transfer))))
+        return _FAULT_PENALTY if gap > OPEN_LOOP else 1
 
     def unexplained(self, frame: Array, clipped: Array) -> float:
         """The relative RMS of the unclipped readings that no change inside the body accounts for.
@@ -177,9 +188,13 @@ def misfit(
     size, expected = np.abs(values) / np.median(np.abs(values)), np.abs(model)
     expected = expected / (np.median(expected) + 1e-9)
     offset = (quads[:, 2] - quads[:, 0]) % electrodes
+    bodies = [expected, expected**_DEEP]
+    if np.array_equal(transfer, disk_transfer(electrodes)):
+        # In a tall body potentials fall as 1 / distance, which moves the zeros of wide pairs.
+        tall = np.abs(expected_quads(quads, np.exp(transfer)))
+        bodies.append(tall / (np.median(tall) + 1e-9))
     roughness = min(
-        _roughness(np.log((size + _FLOOR) / (expected**power + _FLOOR)), offset, clipped)
-        for power in (1, _DEEP)
+        _roughness(np.log((size + _FLOOR) / (body + _FLOOR)), offset, clipped) for body in bodies
     )
     _, group, members = np.unique(_twin_keys(quads), return_inverse=True, return_counts=True)
     twin = (np.bincount(group, size)[group] - size) / (members[group] - 1).clip(1)

@@ -17,6 +17,7 @@ MAX_LINE_LENGTH = 2_000_000
 MAX_STREAMED_BYTES = 2_000_000_000
 MAX_LOADED_BYTES = 250_000_000
 MAX_VARIABLES = 100_000
+MAX_HELD_VALUES = 4_000_000  # larger tables are streamed, so cannot hold one frame a column
 
 
 def within(amount: int, limit: int, what: str) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from polyeit.imaging.readers import folder, numpy_files
 from polyeit.imaging.readers.assemble import Raw, assemble
+from polyeit.imaging.readers.bare import check_columns
 from polyeit.imaging.readers.cells import Sheet, text_sheet
 from polyeit.imaging.readers.limits import (
     MAX_STREAMED_BYTES,
@@ -90,6 +91,7 @@ def read_raw(path: Path, request: Request) -> Raw:
     if isinstance(found, Raw):
         return found
     if isinstance(found, Sheet):
+        check_columns(found)
         return read_table(found, path, request)
     if "" in found:
         return read_array(found[""], request, reopen=lambda: numpy_files.read(path, request)[""])

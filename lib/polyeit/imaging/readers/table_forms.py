@@ -21,6 +21,7 @@ from polyeit.imaging.readers.grid import reals
 from polyeit.imaging.readers.layouts import are_counts, selections
 from polyeit.imaging.readers.limits import (
     ELECTRODES,
+    MAX_HELD_VALUES,
     MAX_READINGS,
     SMALLEST_FRAME,
     check_electrodes,
@@ -32,15 +33,13 @@ from polyeit.imaging.readers.tables import Table
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.measurement.patterns import carrying
 
-_HELD_VALUES = 4_000_000  # larger tables are streamed, so cannot hold one frame a column
-
 
 def read_array(
     values: Array, request: Request, unit: str | None = None, reopen: Reopen = None
 ) -> Raw:
     """Bare frames, or the table that data.columns describes."""
     if request.options.columns and values.squeeze().ndim == 2:
-        within(values.size, _HELD_VALUES, "values in an array with data.columns")
+        within(values.size, MAX_HELD_VALUES, "values in an array with data.columns")
         title = [[f"# in {unit}"]] if unit else []
         return read_table(Sheet.of([*title, *values.squeeze()]), None, request)
     return read_bare(views_of(values, reopen), request, unit)
@@ -209,7 +208,7 @@ def _frame_rows(table: Table, request: Request, unit: str | None, ohms: bool) ->
         raw = _numbered(quads, places, "one frame a row", lines, request)
     else:
         views = _successive(table, lines, request)
-        if table.length > min(ELECTRODES[-1] ** 2, _HELD_VALUES // table.width):
+        if table.length > min(ELECTRODES[-1] ** 2, MAX_HELD_VALUES // table.width):
             views.insert(0, View("one frame a row", lines))
         elif not (views and "frame" in table.roles):
             views[:0] = views_of(finite(np.array(list(lines()))))
