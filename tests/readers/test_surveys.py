@@ -281,3 +281,9 @@ def test_two_electrode_readings(save, make_disk, count):
         disk.check(read(save(table)), len(rows))
     with pytest.raises(InputError, match="two-electrode"):
         read(save([[row[4] for row in rows]]))
+
+
+def test_three_small_frames_are_not_taken_for_two_electrode_readings(save, make_disk):
+    disk = make_disk(8)
+    values = np.outer([1, 1.1, 1.2], disk.measure(disk.quads(rotated=True)).voltages)
+    check_series(disk, read(save(np.abs(values).reshape(120, 1))), [1, 1.1, 1.2], [0, 0, 0])

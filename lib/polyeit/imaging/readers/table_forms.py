@@ -21,6 +21,7 @@ from polyeit.imaging.readers.labelled import read_labelled
 from polyeit.imaging.readers.layouts import are_counts, selections
 from polyeit.imaging.readers.limits import (
     ELECTRODES,
+    MAX_HELD_VALUES,
     MAX_READINGS,
     SMALLEST_FRAME,
     within,
@@ -32,7 +33,6 @@ from polyeit.imaging.readers.tables import Table
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.measurement.patterns import carrying, disk_transfer
 
-_HELD_VALUES = 4_000_000  # larger tables are streamed, so cannot hold one frame a column
 
 _EVERY_PAIR = {count * (count - 1) // 2: count for count in ELECTRODES}
 
@@ -42,7 +42,7 @@ def read_array(
 ) -> Raw:
     """Bare frames, or the table that data.columns describes."""
     if request.options.columns and values.squeeze().ndim == 2:
-        within(values.size, _HELD_VALUES, "values in an array with data.columns")
+        within(values.size, MAX_HELD_VALUES, "values in an array with data.columns")
         title = [[f"# in {unit}"]] if unit else []
         return read_table(Sheet.of([*title, *values.squeeze()]), None, request)
     _check_not_pairs(values)
@@ -137,7 +137,7 @@ def _frame_rows(table: Table, request: Request, unit: str | None, ohms: bool) ->
         elif width * table.length in _EVERY_PAIR:
             _check_not_pairs(np.array(list(lines())))
         views = _successive(table, lines, request)
-        if table.length > min(ELECTRODES[-1] ** 2, _HELD_VALUES // table.width):
+        if table.length > min(ELECTRODES[-1] ** 2, MAX_HELD_VALUES // table.width):
             views.insert(0, View("one frame a row", lines))
         elif not (views and "frame" in table.roles):
             views[:0] = views_of(finite(np.array(list(lines()))))
