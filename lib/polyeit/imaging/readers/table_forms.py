@@ -33,7 +33,6 @@ from polyeit.imaging.readers.tables import Table
 from polyeit.numerics.common import Array, InputError
 from polyeit.numerics.measurement.patterns import carrying, disk_transfer
 
-
 _EVERY_PAIR = {count * (count - 1) // 2: count for count in ELECTRODES}
 
 
