@@ -161,6 +161,7 @@ REFUSED = {
         "electrodes.count to 16",
     ),
     "flags": (lambda r: [[*HEADER, "flag"], *([*q, q[0] // 16] for q in r)], "name it valid"),
+    "grades": (lambda r: [[*HEADER, "quality"], *([*q, q[0] % 2] for q in r)], "name it valid"),
     "a dropped frame": (
         lambda r: [["empty_U", "object"], *([q[4], 1.2 * q[4]] for q in r)],
         "'object' looks like another frame.*data.columns",

@@ -50,7 +50,9 @@ def verdict_of(grid: Grid, column: Column, unit: Unit | None) -> Verdict | None:
             rejecting = re.compile("")
         return partial(_by_mark, column, keeping, rejecting)
     unclear = not all(re.fullmatch(_GOOD, cell) or _CONDEMNING.match(cell) for cell in cells)
-    if unclear and len(cells) > 1 and re.search(r"\b(flags?|status|qc)\b", column.name):
+    graded = "quality" in column.name and len(cells) <= 4  # a finer scale is no verdict
+    flagged = graded or re.search(r"\b(flags?|status|qc|validity)\b", column.name)
+    if unclear and flagged and len(cells) > 1:
         raise InputError(
             f"the column {column.title} may mark rejected rows; name it valid if 0 rejects a row, "
             "rejected if 1 does, or else skip, in data.columns"
