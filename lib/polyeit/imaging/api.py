@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from polyeit.imaging.choices import COMPLEX, Choice, Reconsidered
-from polyeit.imaging.inputs import Data, recording_of
+from polyeit.imaging.inputs import Data, located, recording_of
 from polyeit.imaging.origins import checksum_of_readings, file_record
 from polyeit.imaging.pipeline import Pipeline, check_samples
 from polyeit.imaging.progress import progress
@@ -85,14 +85,15 @@ class Reconstructor:
         self._prior_factor = None if prior_factor is None else checked_factor(prior_factor)
         with progress(description="Loading"):
             self.settings, self._surrogate = settings_and_surrogate(params, overrides, surrogate)
-            self._reference = None if reference is None else self._read(reference)
             files = settings_files(params, overrides or ())
             self._inputs = {key: [file_record(file, file.name)] for key, (file,) in files.items()}
-            if reference is not None and self._reference:
+            self._reference: Recording | None = None
+            if reference is not None:
+                self._reference = self._read(reference)
                 self._inputs["reference"] = [self._record(reference, self._reference)]
         self._reference_data = reference
         self._origins = () if reference is None else source_of(reference, self.settings)[1:]
-        self._pipelines: dict[tuple[int, bool], Pipeline] = {}
+        self._pipelines: dict[tuple[int, bool, str], Pipeline] = {}
         self._threads = ThreadpoolController()
 
     def __call__(
@@ -133,7 +134,7 @@ class Reconstructor:
         if self._surrogate:
             count = count or self._surrogate.setup.electrodes
         try:
-            return recording_of(data, self.settings, count, phases)
+            return recording_of(data, self.settings, count, phases, self._reference)
         except WrongElectrodeCount as fault:
             if self._surrogate and count == self._surrogate.setup.electrodes:
                 raise InputError(f"{fault}; the surrogate is for {count} electrodes") from None
@@ -144,8 +145,13 @@ class Reconstructor:
             raise
 
     def _pipeline(self, recording: Recording) -> Pipeline:
-        """One for each count of electrodes, real or complex. The reference follows the data."""
-        key = electrodes, phases = recording.first.electrodes, _is_complex(recording)
+        """One for each set of electrodes, real or complex. The reference follows the data."""
+        electrodes, phases = recording.first.electrodes, _is_complex(recording)
+        centres = recording.centres
+        if centres is None and self._reference and self._reference.first.electrodes == electrodes:
+            centres = self._reference.centres
+        settings = located(self.settings, centres, recording.numbers)
+        key = electrodes, phases, repr(settings.electrodes.centres)
         asked = self.settings.conductivity.complex
         if asked and not np.nan_to_num(recording.first.voltages.imag).any():
             raise InputError("its readings have no phase; set conductivity.complex to false")
@@ -156,7 +162,7 @@ class Reconstructor:
             if phases and not asked:
                 choices[COMPLEX] = Choice(True, None, changes_default=True)
             self._pipelines[key] = Pipeline(
-                self.settings, electrodes, self._surrogate, reference, choices, self._prior_factor
+                settings, electrodes, self._surrogate, reference, choices, self._prior_factor
             )
         return self._pipelines[key]
 
