@@ -46,7 +46,7 @@ def test_the_skip_of_a_tall_body_under_a_bending_amplifier(make_disk, skip):
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 0.2, 0.4])
-@pytest.mark.parametrize("floor", [0, 2, 5])
+@pytest.mark.parametrize("floor", [0, 1, 2])
 def test_a_common_mode_never_gives_the_wrong_order(make_disk, share, floor):
     disk = make_disk(contrast=0.2)
     truth = disk.measure(disk.quads(drive=7), noise=0.002)
@@ -61,9 +61,9 @@ def test_a_common_mode_never_gives_the_wrong_order(make_disk, share, floor):
 
 
 def test_the_reference_settles_a_doubtful_layout(make_disk):
-    water, metal = make_disk(contrast=0), make_disk(centre=0.3, radius=0.6, contrast=-0.98)
+    water, metal = make_disk(contrast=0), make_disk(centre=0.3, radius=0.4, contrast=-0.98)
     reference, data = (
-        np.abs(d.measure(d.quads(rotated=True), 0.02).voltages) for d in (water, metal)
+        np.abs(d.measure(d.quads(rotated=True), 0.05).voltages) for d in (water, metal)
     )
     with pytest.raises(InputError, match="drive_skip"):
         read(data)

@@ -242,7 +242,11 @@ def _best(views: list[View], request: Request) -> _Candidate:
     options, count = request.options, request.electrodes
     if ranked and options.drive_skip is not None and options.order and not ranked[0].view.stamps:
         return ranked[0]
-    like = (c for c in ranked if np.array_equal(c.layout.quads, request.like))
+    like = (
+        c
+        for c in ranked
+        if request.like is not None and np.array_equal(c.layout.quads, request.like)
+    )
     if (own := next(like, None)) and own.misfit < min(_WIDE_LEAD**2 * ranked[0].misfit, _NONSENSE):
         return own
     if ranked:
@@ -284,7 +288,7 @@ def _closest(ranked: list[_Candidate]) -> tuple[_Candidate, _Candidate | None]:
 
 
 def _closest_fitted(ranked: list[_Candidate]) -> tuple[_Candidate, _Candidate | None]:
-    """The same where misfits are close or clipping misleads, so that a fitted body has to agree with them."""
+    """The same where misfits are close or clipping misleads, so a fitted body has to agree."""
     heard = [c for c in _rivals(ranked)[:_MOST_HEARD] if c.misfit < _HEARD * ranked[0].misfit]
     if len(heard) < 2:
         return ranked[0], None

@@ -36,6 +36,7 @@ _DATES = (
     r"(?<!\d)(\d\d?)[-._ ](\d\d?)[-._ ]((?:19|20)\d\d)(?!\d)",
     r"(?<!\d)(\d\d)(\d\d)(20\d\d)(?!\d)",
     r"(?<!\d)(\d\d)[-._](\d\d)[-._](\d\d)(?!\d)",
+    r"(?<!\d)(\d\d?)[-.](\d\d?)[-.](\d\d)(?!\d)",
 )
 _FEW_NUMBERS = 40  # a text with more may be a recording, and not notes
 _SETUP = attrgetter("voltage_unit", "current_unit", "calibrated", "frequency", "gain")
@@ -101,7 +102,7 @@ def _by_date(files: list[Path]) -> list[Path]:
         found.append(sorted(files, key=ranks.__getitem__))
     if any(other != found[0] for other in found):
         raise InputError(
-            "the dates in its files' names could be read in several orders; write them as 2024-12-31"
+            "the dates in its files' names have several possible orders; write them as 2024-12-31"
         )
     return found[0] if found else files
 

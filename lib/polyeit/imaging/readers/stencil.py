@@ -1,7 +1,7 @@
 """The quick way through a folder, whose files mostly differ only in their readings.
 
 Working out what a file means takes twenty times as long as parsing its numbers. So the files that
-are read in full show which numbers are the readings, and those are lifted from the files after them.
+are read in full show which numbers are the readings, and those are lifted from later files.
 Any file that differs in another way is read in full.
 """
 
@@ -36,7 +36,7 @@ class Stencil:
 
     def __init__(self) -> None:
         self._form: object = None
-        self._places = self._values = np.empty(0)
+        self._places = self._numbers = self._values = np.empty(0)
         self._usable = False
 
     def read(self, file: Path) -> Contents | None:
@@ -69,7 +69,8 @@ class Stencil:
             and np.array_equal(places, self._places)
             and np.array_equal(np.isnan(values), np.isnan(self._values))
         ):
-            self._groups, self._numbers = np.zeros(len(numbers) + len(values)), numbers
+            self._groups: Array = np.zeros(len(numbers) + len(values), int)
+            self._numbers = numbers
             self._varied, self._last, self._metered = np.zeros(len(numbers), bool), found, False
         self._varied |= numbers != self._numbers
         self._metered |= not np.array_equal(found.amplitudes, self._last.amplitudes)

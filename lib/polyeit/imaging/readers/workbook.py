@@ -118,7 +118,7 @@ def _text(cell: Any) -> str:
                 if divisor > 1 and not unit:
                     raise InputError(
                         f"the number format {cell.number_format!r:.60} of {cell.coordinate} shows "
-                        f"its value divided by {divisor:,}, in no known unit; give it a plain format"
+                        f"its value divided by {divisor:,}, in no known unit; use a plain format"
                     )
                 value = f"{value / divisor if divisor > 1 else value} {unit}".strip()
                 break
