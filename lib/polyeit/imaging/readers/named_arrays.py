@@ -327,7 +327,7 @@ def _undriven(currents: Array, measures: Array) -> Array:
     skips = (
         [own[1] - own[0] - 1, count + own[0] - own[1] - 1] if len(own) == 2 else [] for own in ends
     )
-    for drive, measure, order in product(*skips, ORDERS):
+    for (drive, measure), order in product(product(*skips), ORDERS):
         for every in selections(count, drive, measure, order)[:1]:
             own = dipoles(every[mask := ~on_drive(every)], count)
             if all(map(np.array_equal, map(carrying, own), map(carrying, (currents, measures)))):
