@@ -37,7 +37,7 @@ _CLEAR_LEAD, _WIDE_LEAD = 1.3, 1.6
 # up to 6 in misfit alone, so rivals are heard within a factor of 8.
 _FIT_LEAD, _JOINT_LEAD, _HEARD = 1.2, 2, 8
 _MOST_HEARD = 4
-# With this lead, no order was misread in 840 simulated frames, a sixth with common modes.
+# With this lead, none of 140 simulated frames with offsets and common modes was misread.
 _STEADIER = 1.5
 _FEW = 100  # readings, among which a lead may be chance
 _COLUMNS = "Columns that are no frames need names in data.columns, such as [real,imaginary]"
