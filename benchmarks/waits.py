@@ -4,8 +4,6 @@ With --write it also renews docs/performance.md. Rows whose data are not at hand
 so are peers that are not installed. Run it on a quiet machine.
 """
 
-import platform
-import re
 import shutil
 from argparse import ArgumentParser
 from collections.abc import Iterator
@@ -15,16 +13,12 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 
 from benchmarks import offline, peers, series, solid
+from benchmarks.manual import machine, publish
 from benchmarks.timing import polyeit, seconds, yardstick
 from polyeit import Model, simulate
-from polyeit.imaging.machine import cores
 from polyeit_studies.datasets import data_folder
-
-_PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
-_GENERATED = re.compile(r"(?<=<!-- waits -->\n).*(?=<!-- end of waits -->)", re.DOTALL)
 
 # A file in the data folder, the bundled settings, and perhaps a reference beside that file.
 _MEASURED = {
@@ -97,19 +91,6 @@ def measure(scratch: Path) -> dict[str, float]:
     return figures
 
 
-def machine() -> str:
-    details = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    name = re.search(r"model name\s*: (.*)", details)
-    kind = "virtual machine" if "hypervisor" in details else "machine"
-    return (
-        f"These were measured on a {platform.system()} {kind} with {cores()} "
-        f"{name[1] if name else platform.machine()} cores and "
-        f"{psutil.virtual_memory().total / 2**30:.0f} GB of memory,\n"
-        f"under Python {platform.python_version()}. The benchmarks' yardstick took "
-        f"{1000 * yardstick():.1f} ms there."
-    )
-
-
 def row(wait: Wait) -> str:
     def short(number: float) -> str:
         return np.format_float_positional(number, 2, fractional=False, trim="-")
@@ -131,8 +112,7 @@ def main() -> None:
             lines.append(row(wait))
             print(f"{lines[-1]}  {wait.seconds / yardstick():,.1f} Y", flush=True)
     if given.write:
-        page = _PAGE.read_text(encoding="utf-8")
-        _PAGE.write_text(_GENERATED.sub("\n" + "\n".join(lines) + "\n\n", page), encoding="utf-8")
+        publish("waits", lines)
 
 
 if __name__ == "__main__":

@@ -40,9 +40,10 @@ def test_the_posterior_is_that_of_the_normal_equations():
 
 def test_a_small_inclusion_draws_the_weights_and_a_body_that_varies_everywhere_does_not():
     setup, rng = Setup(rings=8), np.random.default_rng(0)
-    shapes = smooth_modes(setup, 4.0)
+    modes = smooth_modes(setup, 4.0)
+    shapes = modes.matrix()
     count = shapes.shape[1]
-    field, design = Field(slice(0, count), setup, shapes, focus=True), 20 * shapes[::5]
+    field, design = Field(slice(0, count), setup, modes, focus=True), 20 * shapes[::5]
     spot = 3 * np.exp(-(np.abs(setup.cells.centres(setup.body().outline) - 7) ** 2) / 18)
     ratios = []
     for x in (np.linalg.lstsq(shapes, spot)[0], rng.normal(size=count)):

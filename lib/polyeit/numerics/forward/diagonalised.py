@@ -1,4 +1,4 @@
-"""Solve a prism by fast diagonalisation: directly if σ is the same at every height.
+"""Solve a prism by fast diagonalisation: directly if all its layers of σ are in proportion.
 
 In the waves of the z line the stiffness is one plane matrix for each wave, and only the
 electrodes couple them. Fields are (waves, φ, ρ, k). A plane matrix is held as a band
@@ -16,11 +16,12 @@ from polyeit.numerics.geometry.prism import DEGREE
 OFFSETS = np.arange(-DEGREE, DEGREE + 1)
 
 
-def band_product(band: Array, fields: Array) -> Array:
-    """One plane matrix times each plane of these fields."""
+def neighbourhoods(fields: Array) -> Array:
+    """What a band multiplies in each plane of these fields: (planes, φ, neighbours · ρ, k)."""
+    radii = fields.shape[2]
     wrapped = np.hstack([fields[:, -DEGREE:], fields, fields[:, :DEGREE]])
     rows = wrapped.reshape(len(fields), -1, fields.shape[-1])
-    return band @ sliding_window_view(rows, band.shape[-1], axis=1)[:, :: band.shape[-2]].mT
+    return sliding_window_view(rows, len(OFFSETS) * radii, axis=1)[:, ::radii].mT
 
 
 class Planes:
@@ -28,14 +29,15 @@ class Planes:
 
     Folding the circle of angles flat makes them block tridiagonal, so all the work is in dense
     products. That is over twice as quick as SuperLU or qdldl: see benchmarks/solid.py.
+    place: (φ,), where each angle lies once they are folded.
     """
 
     def __init__(self, bands: Array) -> None:
         count, angles, radii, _ = bands.shape
         group, angle = 2 * DEGREE, np.arange(angles)
-        self._place = np.minimum(2 * angle, 2 * (angles - angle) - 1)
-        block, row = np.divmod(self._place[:, None], group)
-        column = self._place[(angle[:, None] + OFFSETS) % angles] - group * (block - 1)
+        self.place = np.minimum(2 * angle, 2 * (angles - angle) - 1)
+        block, row = np.divmod(self.place[:, None], group)
+        column = self.place[(angle[:, None] + OFFSETS) % angles] - group * (block - 1)
         strips = np.zeros((angles // group, count, group, radii, 3 * group, radii), bands.dtype)
         by_neighbour = bands.reshape(count, angles, radii, -1, radii).transpose(1, 3, 0, 2, 4)
         strips[block, :, row, :, column] = by_neighbour
@@ -47,14 +49,18 @@ class Planes:
             fill = beside.mT @ self._eliminations[-1]
 
     def solve(self, loads: Array) -> Array:
-        folded = loads.take(np.argsort(self._place), axis=1)
-        x = folded.reshape(len(loads), len(self._inverses), -1, loads.shape[-1]).swapaxes(0, 1)
+        folded = loads.take(np.argsort(self.place), axis=1)
+        self.solve_folded(folded)
+        return folded.take(self.place, axis=1)
+
+    def solve_folded(self, loads: Array) -> None:
+        """Overwrite contiguous loads, whose angles are folded, with their fields."""
+        x = loads.reshape(len(loads), len(self._inverses), -1, loads.shape[-1]).swapaxes(0, 1)
         for k in range(1, len(x)):
             x[k] -= self._eliminations[k - 1].mT @ x[k - 1]
         x[-1] = self._inverses[-1] @ x[-1]
         for k in reversed(range(len(x) - 1)):
             x[k] = self._inverses[k] @ x[k] - self._eliminations[k] @ x[k + 1]
-        return folded.take(self._place, axis=1)
 
 
 class Diagonalised:
@@ -67,10 +73,14 @@ class Diagonalised:
     def __init__(self, bands: Array, waves: Array, shunt: sparse.csr_array) -> None:
         count, angles, radii, _ = bands.shape
         self._planes, self._waves, self._shunt = Planes(bands), waves, shunt
-        units = np.zeros((count, angles, radii, angles), bands.dtype)
-        units[:, :, -1] = np.eye(angles)
-        self._responses = self._planes.solve(units)
-        wall = np.tensordot(waves[:, None] * waves, self._responses[:, :, -1], 1)
+        # The fields of a unit load at each angle. They are the largest array, so they stay folded.
+        place, self._responses = (
+            self._planes.place,
+            np.zeros((count, angles, radii, angles), bands.dtype),
+        )
+        self._responses[:, place, -1, range(angles)] = 1
+        self._planes.solve_folded(self._responses)
+        wall = np.tensordot(waves[:, None] * waves, self._responses[:, place, -1], 1)
         coupled = shunt @ wall.swapaxes(1, 2).reshape(shunt.shape)
         coupled.flat[:: len(coupled) + 1] += 1
         self._factors = lu_factor(coupled.T, overwrite_a=True, check_finite=False)
@@ -85,7 +95,7 @@ class Diagonalised:
         count, angles, radii, _ = self._responses.shape
         by_wave = np.tensordot(self._waves.T, net.reshape(len(self._waves), angles, -1), 1)
         fields = self._responses.reshape(count, -1, angles) @ by_wave
-        return fields.reshape(count, angles, radii, -1)
+        return fields.reshape(count, angles, radii, -1).take(self._planes.place, axis=1)
 
     def solve(self, loads: Array) -> Array:
         fields = self._planes.solve(loads)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from polyeit.numerics.common import Array
-from polyeit.numerics.forward.diagonalised import OFFSETS, Diagonalised, band_product
+from polyeit.numerics.forward.diagonalised import OFFSETS, Diagonalised, neighbourhoods
 from polyeit.numerics.forward.patches import Patches
 from polyeit.numerics.forward.resistance import mean_free_basis, pack
 from polyeit.numerics.geometry.body import InvalidGeometry, Phantom
@@ -118,15 +118,21 @@ class Solution:
         self._conductivity = conductivity.astype(kind).reshape(len(conductivity), len(angles), -1)
         self.patches = patches = Patches(mesh, body, self._conductivity[:, :, -1])
 
-        typical = np.exp(np.log(self._conductivity).mean(axis=0))
-        (stiffness, mass), (squares, waves) = self._bands(typical), mesh.upward.waves
+        # A typical plane, times a level in each layer, is solved directly. The rest is iterated.
+        logs = np.log(self._conductivity)
+        typical = np.exp(logs.mean(axis=0))
+        levels = np.exp(logs.real.mean(axis=(1, 2)) - logs.real.mean())
+        (stiffness, mass), (squares, self._waves) = (
+            self._bands(typical),
+            mesh.upward.waves_in(levels),
+        )
         bands = stiffness + squares[:, None, None, None] * mass
         # A wire from the axis to ground: no current flows in it, as loads sum to zero.
         bands[0, 0, 0, DEGREE * mesh.outward.size] *= 2
         size, nodes = len(patches.rows) * mesh.around.size, patches.nodes
         pairs = (index.ravel() for index in np.broadcast_arrays(nodes[:, :, None], nodes[:, None]))
         shunt = sparse.csr_array((patches.shunt.ravel(), tuple(pairs)), (size, size))
-        inverse = Diagonalised(bands, waves[patches.rows], shunt)
+        inverse = Diagonalised(bands, self._waves[patches.rows], shunt)
 
         currents, loads = mean_free_basis(len(nodes)), np.zeros((size, len(nodes)), kind)
         loads[nodes, np.arange(len(nodes))[:, None]] = patches.loads
@@ -134,7 +140,8 @@ class Solution:
         self._fields, direct = inverse.from_wall(loads), currents.T * patches.resistance @ currents
         if len(conductivity) > 1:
             power = np.abs(np.diag(direct + loads.T @ inverse.trace(self._fields)))
-            direct = direct + self._iterate(inverse, typical, tolerance**2 * power)
+            rest = self._conductivity - levels[:, None, None] * typical
+            direct = direct + self._iterate(inverse, rest, tolerance**2 * power)
         self.trace = inverse.trace(self._fields)
         resistance = direct + loads.T @ self.trace
         self.resistance = pack(resistance + resistance.T) / 2
@@ -153,41 +160,50 @@ class Solution:
         parts = parts.reshape(len(parts), 3 * len(root), -1)
         values, slopes = sparse.csr_array(around.values), sparse.csr_array(around.slopes)
 
-        by_cell, shear, stretch = [], np.zeros(1), np.zeros(1)
-        for sigma, slab in zip(self._conductivity, self._slabs, strict=True):
+        kind, planes = self._fields.dtype, np.tensordot(self._waves, self._fields, 1)
+        by_cell, (shear, stretch) = [], np.zeros((2, len(parts), count, count), kind)
+        powers = np.empty((len(parts), len(root), len(self.resistance)), kind)
+        for sigma, (touched, slab) in zip(self._conductivity, self._slabs, strict=True):
             u, rise = (
-                np.tensordot(slab, self._fields, 1)
+                np.tensordot(slab, planes[touched], 1)
                 .transpose(0, 2, 3, 1, 4)
                 .reshape(2, around.size, -1)
             )
-            along = np.hstack([values @ u, slopes @ u, values @ rise])
-            gradient = parts @ along.reshape(len(parts), 3 * outward.size, -1)
-            at_points = gradient.reshape(sigma.size, -1, count)
-            powers = shares @ (at_points.mT @ at_points.copy()).reshape(sigma.size, -1)
-            by_cell.append(-pack(powers.reshape(-1, count, count)))
-            a, b, c = np.moveaxis(gradient.reshape(*sigma.shape, 3, -1), 2, 0)
-            stacked = len(parts), -1, count
-            shear = shear + (sigma[:, :, None] * a).reshape(stacked).mT @ b.reshape(stacked)
-            stretch = stretch + (sigma[:, :, None] * c).reshape(stacked).mT @ c.reshape(stacked)
+            # A few angles at a time, so that their gradients stay in the processor's cache.
+            step = 1 + 2**16 // (3 * len(root) * count * max(slab.shape[1], count // 3))
+            along = values @ u, slopes @ u, values @ rise
+            for some in (slice(k, k + step) for k in range(0, len(parts), step)):
+                near = np.hstack([each[some] for each in along])
+                gradient = parts[some] @ near.reshape(len(near), 3 * outward.size, -1)
+                at_points = gradient.reshape(len(near), len(root), -1, count)
+                powers[some] = pack(at_points.mT @ at_points.copy())
+                a, b, c = np.moveaxis(gradient.reshape(len(near), len(root), 3, -1), 2, 0)
+                stacked, weights = (len(near), -1, count), sigma[some, :, None]
+                shear[some] += (weights * a).reshape(stacked).mT @ b.reshape(stacked)
+                stretch[some] += (weights * c).reshape(stacked).mT @ c.reshape(stacked)
+            by_cell.append(-(shares @ powers.reshape(sigma.size, -1)))
         by_slope = pack(shear + shear.mT) / self._radius[:, None]
         by_radius = -2 * pack(stretch) / self._radius[:, None] - self._skew[:, None] * by_slope
         return np.vstack(by_cell), by_radius, by_slope
 
-    def _iterate(self, inverse: Diagonalised, typical: Array, allowed: Array) -> Array:
-        """Conjugate gradients on what the layers add to the typical plane, without conjugation.
+    def _iterate(self, inverse: Diagonalised, rest: Array, allowed: Array) -> Array:
+        """Conjugate gradients on the `rest` of σ that `inverse` leaves out, without conjugation.
 
         Returns fieldsᵀ residuals, which squares the error that is left in R.
         """
-        departures = list(zip(self._slabs, *self._bands(self._conductivity - typical), strict=True))
-        gather = np.vstack([part for slab in self._slabs for part in slab])
+        departures = list(zip(self._slabs, np.stack(self._bands(rest), axis=1), strict=True))
 
         def added(fields: Array) -> Array:
-            planes, start = np.tensordot(gather, fields, 1), 0
-            for slab, *bands in departures:
-                for band in bands:
-                    part, start = planes[start : start + slab.shape[1]], start + slab.shape[1]
-                    part[:] = band_product(band, part)
-            return np.tensordot(gather.T, planes, 1)
+            # On the splines a layer touches only a few planes, where it touches every wave.
+            planes = np.tensordot(self._waves, fields, 1)
+            beside, loads = neighbourhoods(planes), np.zeros_like(planes)
+            for (touched, slab), bands in departures:
+                overlaps = np.hstack(slab.mT @ slab)
+                products = bands[:, None] @ beside[touched]
+                loads[touched] += np.tensordot(
+                    overlaps, np.reshape(products, (-1, *planes.shape[1:])), 1
+                )
+            return np.tensordot(self._waves.T, loads, 1)
 
         residual = -added(self._fields)
         # `plain` is the typical body's matrix times `direction`, which needs no product.
@@ -205,14 +221,15 @@ class Solution:
         raise InvalidGeometry("the conductivity's contrast is too great to solve for")
 
     @cached_property
-    def _slabs(self) -> list[Array]:
-        """For each layer, rows (2, few, waves) whose squares sum to ∫ u² and ∫ (∂u/∂z)² in it."""
+    def _slabs(self) -> list[tuple[slice, Array]]:
+        """Each layer's z splines, and rows (2, ·, those) whose squares sum to ∫ u² and ∫ u′²."""
         line, found = self._mesh.upward, []
         for share in line.shares(len(self._conductivity)):
             bases = np.sqrt(share * line.weights)[:, None] * np.stack([line.values, line.slopes])
-            touched = bases[0].any(axis=0)
+            first, last = np.flatnonzero(bases[0].any(axis=0))[[0, -1]]
+            touched = slice(first, last + 1)
             rows = np.linalg.qr(bases[:, share > 0][:, :, touched], "r")
-            found.append(rows @ line.waves[1][touched])
+            found.append((touched, rows))
         return found
 
     def _bands(self, conductivity: Array) -> tuple[Array, Array]:

@@ -86,7 +86,12 @@ class Line:
     @cached_property
     def waves(self) -> tuple[Array, Array]:
         """The eigenvalues of −d²/dx², from 0 up, and its eigenfunctions (size, size) of norm 1."""
-        return eigh(*(basis.T * self.weights @ basis for basis in (self.slopes, self.values)))
+        return self.waves_in(np.ones(1))
+
+    def waves_in(self, medium: Array) -> tuple[Array, Array]:
+        """The same for −(g u′)′ = λ g u, where g has these positive values in equal parts."""
+        weights = self.weights * (medium @ self.shares(len(medium)))
+        return eigh(*(basis.T * weights @ basis for basis in (self.slopes, self.values)))
 
     def shares(self, parts: int) -> Array:
         """How the stretch that each point stands for falls into equal parts: (parts, points)."""

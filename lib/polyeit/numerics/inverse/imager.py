@@ -149,7 +149,8 @@ class Imager:
 
     def on_elements(self, geometry: bool) -> FitModel:
         """ξ ↦ R on finite elements. Without `geometry` the Jacobian is zero there, and cheaper."""
-        return FitModel.on_elements(self.elements, geometry).along(self.conductance_factor)
+        model = FitModel.on_elements(self.elements, geometry)
+        return model.along(self.conductance_factor, self.unknowns.chain)
 
     def _level(self, readings: Readings, resistance: Array) -> complex:
         """The factor on σ that brings a body with this R nearest the readings, if it is free."""

@@ -12,6 +12,8 @@ from polyeit.numerics.common import Array
 from polyeit.numerics.forward.elements import Elements
 from polyeit.numerics.forward.resistance import Linearisation
 
+Chain = Callable[[Array], Array]
+
 
 class FitModel:
     """x ↦ packed R, from a function for R with its Jacobian, and perhaps a cheaper one for R alone.
@@ -46,12 +48,15 @@ class FitModel:
             self._known[bool(x.any())] = x.copy(), found
         return found
 
-    def along(self, factor: Array) -> "FitModel":
-        """The same model in the coordinates ξ of x = factor ξ, for a factor (n, m)."""
+    def along(self, factor: Array, chain: Chain | None = None) -> "FitModel":
+        """The same model in the coordinates ξ of x = factor ξ, for a factor (n, m).
+
+        chain: a quicker way to multiply a Jacobian by the factor.
+        """
 
         def linearise(xi: Array) -> tuple[Array, Array]:
             value, jacobian = self._linearise(factor @ xi)
-            return value, jacobian @ factor
+            return value, chain(jacobian) if chain else jacobian @ factor
 
         resistance = self._resistance
         return FitModel(linearise, resistance and (lambda xi: resistance(factor @ xi)))
@@ -92,7 +97,7 @@ class SurrogateModel(FitModel):
         super().__init__(expansion.linearise, expansion.resistance)
         self._expansion, self.contacts = expansion, expansion.contacts
 
-    def along(self, factor: Array) -> "SurrogateModel":
+    def along(self, factor: Array, chain: Chain | None = None) -> "SurrogateModel":
         return SurrogateModel(self._expansion.along(factor))
 
     def anchored(self, x: Array, resistance: Array, jacobian: Array) -> "SurrogateModel":

@@ -15,7 +15,12 @@ from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.inverse.evidence import Scales
 from polyeit.numerics.inverse.options import PriorOptions
 from polyeit.numerics.inverse.priors.blocks import Block, Independent, Prior
-from polyeit.numerics.inverse.priors.gaussian import contact_shift, log_range_of, prior_columns
+from polyeit.numerics.inverse.priors.gaussian import (
+    cell_modes,
+    contact_shift,
+    log_range_of,
+    prior_columns,
+)
 from polyeit.numerics.inverse.priors.given import given_columns
 from polyeit.numerics.inverse.priors.smooth import Field
 
@@ -90,11 +95,41 @@ class Parametrisation:
     @cached_property
     def conductance_factor(self) -> Array:
         """L for the y that the model solves, whose cells hold σ times a depth that may slope."""
-        factor, setup = self.factor.copy(), self.setup
+        factor, setup = self.factor, self.setup
         if "tilt" in self.spans:
+            factor = factor.copy()
             slopes = self.options.tilt * setup.centres()[:, :2] / setup.mean_radius
             factor[setup.groups["conductivity"], self.spans["tilt"]] = slopes / log_range_of(setup)
         return factor
+
+    def chain(self, jacobian: Array) -> Array:
+        """jacobian @ conductance_factor, for a Jacobian (rows, N) in y."""
+        by_cells, parts = jacobian[:, self.setup.groups["conductivity"]], []
+        by_modes = cell_modes(self.setup, self.options).chain(by_cells) if self._fields else 0
+        for name in self.spans:
+            if name in self._fields:
+                parts.append(self._fields[name] * by_modes)
+            else:
+                rows, block = self._others[name]
+                parts.append(jacobian[:, rows] @ block)
+        return np.hstack(parts)
+
+    @cached_property
+    def _fields(self) -> dict[str, complex]:
+        """The blocks whose columns are the `cell_modes`, each with its factor on them."""
+        factors = {"cells": 1, "cells phase": 1j * self.options.phase}
+        return {name: factors[name] for name in self.spans if name in factors and self.learns}
+
+    @cached_property
+    def _others(self) -> dict[str, tuple[slice, Array]]:
+        """For each other block, the rows of y that it moves, and its `conductance_factor` there."""
+        found = {}
+        for name in self.spans.keys() - self._fields.keys():
+            block = self.conductance_factor[:, self.spans[name]]
+            moved = np.flatnonzero(block.any(axis=1))
+            rows = slice(moved.min(initial=len(block)), moved.max(initial=0) + 1)
+            found[name] = rows, np.ascontiguousarray(block[rows])
+        return found
 
     @cached_property
     def moves_geometry(self) -> Array:
@@ -120,11 +155,9 @@ class Parametrisation:
         """The stated prior, before the readings have set any of its scales."""
         blocks: dict[str, Block] = {}
         for name, where in self.spans.items():
-            if name.startswith("cells") and self.learns:
-                shapes = self.columns[name][self.setup.groups["conductivity"]]
-                blocks[name] = Field(
-                    where, self.setup, shapes.real + shapes.imag, self.options.focus
-                )
+            if name in self._fields:
+                shapes = cell_modes(self.setup, self.options).scaled(abs(self._fields[name]))
+                blocks[name] = Field(where, self.setup, shapes, self.options.focus)
             elif name == "width":
                 # Many electrodes act at just their stated width, so the setting is read as two
                 # standard deviations.

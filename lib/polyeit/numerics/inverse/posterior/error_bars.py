@@ -11,12 +11,14 @@ from scipy.special import ndtri
 from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.inverse.estimate import Estimate
+from polyeit.numerics.inverse.models import SurrogateModel
 from polyeit.numerics.inverse.problem import as_real
 
 PROBABILITY = 0.9
 """What every interval is meant to hold."""
 
 _STEP = 1e-5  # of central differences in y: about the cube root of the rounding error
+_NEGLIGIBLE = 0.02  # a share of a variance, which is 1% of an error bar
 
 Quantities = dict[str, Array]
 
@@ -117,19 +119,30 @@ def linearisation_error(
 
     Each probe solves a plausible body on the fine mesh. What the linearised model misses there,
     through its surrogate, its mesh or its curvature, would have moved the estimate. Each such move
-    is one column of E.
+    is one column of E. If the first probe shows that the curvature is all that matters, the others
+    are solved on the fit's own mesh, which is several times quicker.
     """
     problem, xi, factor = estimate.problem, estimate.fit.xi, estimate.covariance_factor
     value, slope = problem.model.linearise(xi)
-    gain = problem.factor @ factor @ as_real(problem.weights @ slope @ factor).T
-    variances = np.sum(np.abs(problem.factor @ factor) ** 2, axis=1) + 1e-300
-    moves = np.zeros((len(gain), 0), gain.dtype)
-    for _ in range(probes):
+    spread, seen = problem.factor @ factor, as_real(problem.weights @ slope @ factor)
+    variances = np.vecdot(spread, spread).real + 1e-300
+    moves = np.zeros((len(spread), 0), spread.dtype)
+    offset, coarse = estimate.fit.offset, False
+
+    def move(missed: Array) -> Array:
+        return spread @ (as_real(problem.weights @ missed) @ seen)
+
+    for number in range(probes):
         step = factor @ rng.standard_normal(factor.shape[1])
         while not problem.admits(xi + step):
             step /= 2
-        missed = exact(xi + step) - (value + estimate.fit.offset + slope @ step)
-        moves = np.c_[moves, gain @ as_real(problem.weights @ missed)]
+        found = problem.model.resistance(xi + step) + offset if coarse else exact(xi + step)
+        moves = np.c_[moves, move(found - (value + offset + slope @ step))]
+        # A polynomial that is right at one point may be far out at the next, so it is never tried.
+        if not number and probes > 1 and not isinstance(problem.model, SurrogateModel):
+            error = move(found - problem.model.resistance(xi + step) - offset)
+            shares = np.abs(error) ** 2 / (variances + np.abs(moves[:, 0]) ** 2)
+            coarse = bool(shares.mean() < _NEGLIGIBLE)
         # Stop once two or more probes add under a tenth to the variances, or 5% to the bars.
         if moves.shape[1] > 1 and np.mean(np.abs(moves.T) ** 2 / variances) < 0.1:
             break

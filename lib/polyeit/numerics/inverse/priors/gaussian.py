@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from polyeit.numerics.common import Array
 from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.inverse.options import PriorOptions
+from polyeit.numerics.inverse.priors.modes import Modes
 
 PAPER_PRIOR = PriorOptions(kind="paper", correlation_length=4.0, conductivity=0.25)
 
@@ -36,14 +37,9 @@ def prior_columns(setup: Domain, options: PriorOptions, phases: bool = False) ->
         return np.pad(block, ((first, setup.size - first - len(block)), (0, 0)))
 
     if options.learns:
-        # People give the range of their water, but inclusions differ from it by far more. So a
-        # range narrower than tenfold counts as tenfold.
-        log_range = log_range_of(setup)
-        span = max(log_range, np.log(10)) if log_range else 0
-        cells = span / (log_range or 1) * options.conductivity * smooth_modes(setup, length)
         materials = {
-            "level": options.level * span * level_shift(setup)[:, None],
-            "cells": placed("conductivity", cells),
+            "level": options.level * _span(setup) * level_shift(setup)[:, None],
+            "cells": placed("conductivity", cell_modes(setup, options).matrix()),
             "contact level": placed("contacts", options.contacts * np.ones((count, 1))),
         }
     else:
@@ -57,10 +53,26 @@ def prior_columns(setup: Domain, options: PriorOptions, phases: bool = False) ->
     geometry = np.pad(geometry, ((setup.materials, 0), (0, 0)))
     bends = geometry[setup.groups["shape"]].any(axis=0)
     columns = materials | {"shape": geometry[:, bends], "electrodes": geometry[:, ~bends]}
-    columns = {name: part * (setup.scales != 0)[:, None] for name, part in columns.items()}
-    return {name: part[:, part.any(axis=0)] for name, part in columns.items() if part.any()} or {
-        "cells": np.zeros((setup.size, 0))
-    }
+    free = {}
+    for name, part in columns.items():
+        part[setup.scales == 0] = 0
+        if (moving := part.any(axis=0)).any():
+            free[name] = part if moving.all() else part[:, moving]
+    return free or {"cells": np.zeros((setup.size, 0))}
+
+
+def cell_modes(setup: Domain, options: PriorOptions) -> Modes:
+    """The cells' part of L, under a prior that learns."""
+    modes = smooth_modes(setup, correlation_length(setup, options))
+    return modes.scaled(_span(setup) / (log_range_of(setup) or 1) * options.conductivity)
+
+
+def _span(setup: Domain) -> float:
+    """The range of ln σ that the prior's spreads are shares of."""
+    # People give the range of their water, but inclusions differ from it by far more. So a range
+    # narrower than tenfold counts as tenfold.
+    log_range = log_range_of(setup)
+    return max(log_range, np.log(10)) if log_range else 0
 
 
 def level_shift(setup: Domain) -> Array:
@@ -85,8 +97,8 @@ def correlation_length(setup: Domain, options: PriorOptions) -> float:
 
 
 @cache
-def smooth_modes(setup: Domain, length: float) -> Array:
-    """The leading Karhunen–Loève modes (cells, n) of a unit-variance field, each times its std."""
+def smooth_modes(setup: Domain, length: float) -> Modes:
+    """The leading Karhunen–Loève modes of a unit-variance field, each times its std."""
     (tall, upward), (flat, across) = map(_modes, correlations(setup, length))
     variances = np.outer(tall, flat).ravel()
     order = np.argsort(variances, kind="stable")[::-1]
@@ -99,7 +111,10 @@ def smooth_modes(setup: Domain, length: float) -> Array:
     cells = len(upward) * len(across)
     count = min(int(np.sum(variances > 0.99 * variances[kept])), cells - 1)
     vertical, lateral = np.divmod(order[:count], len(flat))
-    return (upward[:, None, vertical] * across[:, lateral]).reshape(cells, count)
+    (up, vertical), (side, lateral) = (
+        np.unique(used, return_inverse=True) for used in (vertical, lateral)
+    )
+    return Modes(upward[:, up], across[:, side], vertical, lateral)
 
 
 def _modes(correlation: Array) -> tuple[Array, Array]:

@@ -94,10 +94,11 @@ class LevelSet(Block):
 
     def chain(self, x: Array, by_cells: Array) -> Array:
         picture = self._picture(x)
-        # Away from the edges φ changes nothing.
-        near = np.abs(picture.by_field) > 1e-6 * np.abs(picture.by_field).max()
-        by_field = (by_cells[:, near] * picture.by_field[near]).astype(np.float32)
-        by_modes = by_field @ self.modes[near].astype(np.float32)
+        # Away from the edges φ changes next to nothing.
+        near = np.abs(picture.by_field) > 1e-4 * np.abs(picture.by_field).max()
+        moves = self.modes.astype(np.float32)[near]
+        moves *= picture.by_field[near, None].astype(np.float32)
+        by_modes = by_cells.T.astype(np.float32)[near].T @ moves
         return np.hstack([by_modes, by_cells @ picture.by_contrast])
 
     def penalty(self, x: Array) -> tuple[Array, Array]:

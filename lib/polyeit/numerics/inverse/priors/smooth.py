@@ -17,6 +17,7 @@ from polyeit.numerics.geometry.domain import Domain
 from polyeit.numerics.inverse.evidence import Evidence, Scales
 from polyeit.numerics.inverse.priors.blocks import Block
 from polyeit.numerics.inverse.priors.gaussian import local_mean
+from polyeit.numerics.inverse.priors.modes import Modes
 
 # All were chosen on the scoreboard's bodies. A cell's weight is its squared contrast over the
 # mean of those, levelled off at the ceiling, plus the floor, and all to this power.
@@ -26,13 +27,13 @@ _WIDEST = 4  # times the stated spread at most; enough for a core that conducts 
 
 @dataclass(frozen=True, eq=False)
 class Field(Block):
-    """shapes: (cells, modes), what each of its coordinates adds to ln σ. They are orthogonal.
+    """shapes: what each of its coordinates adds to the cells' y.
 
     focus: the setting of that name. weights: (cells,), the local scales; None if they are even.
     """
 
     setup: Domain
-    shapes: Array
+    shapes: Modes
     focus: bool | str
     scales: Scales = field(default_factory=lambda: Scales(1.0, weight=2))
     weights: Array | None = None
@@ -42,9 +43,7 @@ class Field(Block):
         """The matrix from x to ξ. It multiplies a field by the weights, and projects the result."""
         if self.weights is None:
             return self.scales.std * np.eye(self.size)
-        weighed = (self.shapes * np.sqrt(self.weights)[:, None]).astype(np.float32)
-        powers = np.einsum("ij,ij->j", self.shapes, self.shapes)
-        return self.scales.std / powers[:, None] * (weighed.T @ weighed)
+        return self.scales.std * self.shapes.projected(self.weights)
 
     def values(self, x: Array) -> Array:
         return x @ self.root.T
@@ -64,7 +63,7 @@ class Field(Block):
         scales = replace(scales, common=min(scales.common, _WIDEST**2))
         if not self.focus:
             return replace(self, scales=scales)
-        image = self.shapes @ self.values(evidence.mean)
+        image = self.shapes.field(self.values(evidence.mean))
         squares = (image - np.median(image)) ** 2 + 1e-12
         squares /= squares.mean()
         # The median square is near 0 if a few objects stand out, and 0.45 in a Gaussian field.
