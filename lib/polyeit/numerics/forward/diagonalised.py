@@ -66,35 +66,33 @@ class Planes:
 class Diagonalised:
     """The inverse of the planes plus a `shunt` on the wall, by Woodbury's identity.
 
-    waves: (rows, waves) their coefficients on the z splines that the electrodes touch. The
-    wall's nodes are those rows times every angle.
+    waves: (rows, waves) their coefficients on the z splines that the electrodes touch.
+    columns: the φ splines that they touch. The wall's nodes are those rows times these columns.
     """
 
-    def __init__(self, bands: Array, waves: Array, shunt: sparse.csr_array) -> None:
-        count, angles, radii, _ = bands.shape
+    def __init__(self, bands: Array, waves: Array, columns: Array, shunt: sparse.csr_array) -> None:
         self._planes, self._waves, self._shunt = Planes(bands), waves, shunt
-        # The fields of a unit load at each angle. They are the largest array, so they stay folded.
-        place, self._responses = (
-            self._planes.place,
-            np.zeros((count, angles, radii, angles), bands.dtype),
-        )
-        self._responses[:, place, -1, range(angles)] = 1
+        self._columns, folded = columns, self._planes.place[columns]
+        # The fields of a unit load on each column. They are the largest array, so they stay folded.
+        self._responses = np.zeros((*bands.shape[:3], len(columns)), bands.dtype)
+        self._responses[:, folded, -1, range(len(columns))] = 1
         self._planes.solve_folded(self._responses)
-        wall = np.tensordot(waves[:, None] * waves, self._responses[:, place, -1], 1)
+        wall = np.tensordot(waves[:, None] * waves, self._responses[:, folded, -1], 1)
         coupled = shunt @ wall.swapaxes(1, 2).reshape(shunt.shape)
         coupled.flat[:: len(coupled) + 1] += 1
         self._factors = lu_factor(coupled.T, overwrite_a=True, check_finite=False)
 
     def trace(self, fields: Array) -> Array:
         """The potentials (wall nodes, k)."""
-        return np.tensordot(self._waves, fields[:, :, -1], 1).reshape(-1, fields.shape[-1])
+        wall = fields[:, self._columns, -1]
+        return np.tensordot(self._waves, wall, 1).reshape(-1, fields.shape[-1])
 
     def from_wall(self, loads: Array) -> Array:
         """The fields that loads (wall nodes, k) drive."""
         net = lu_solve(self._factors, loads, trans=1, check_finite=False)
-        count, angles, radii, _ = self._responses.shape
-        by_wave = np.tensordot(self._waves.T, net.reshape(len(self._waves), angles, -1), 1)
-        fields = self._responses.reshape(count, -1, angles) @ by_wave
+        count, angles, radii, columns = self._responses.shape
+        by_wave = np.tensordot(self._waves.T, net.reshape(len(self._waves), columns, -1), 1)
+        fields = self._responses.reshape(count, -1, columns) @ by_wave
         return fields.reshape(count, angles, radii, -1).take(self._planes.place, axis=1)
 
     def solve(self, loads: Array) -> Array:

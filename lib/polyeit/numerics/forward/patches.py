@@ -35,7 +35,8 @@ class _Side(NamedTuple):
 class Patches:
     """The electrodes of one body. wall: the conductivity (layers, φ points) beneath them.
 
-    nodes: (M, n) each electrode's splines, numbered φ first over the z splines in `rows`.
+    nodes: (M, n) each electrode's splines, numbered over the φ splines in `columns` first, and
+    then over the z splines in `rows`.
     Driven by a current I, an electrode has U = resistance · I + loads · u, and it adds `shunt`
     (M, n, n) to the stiffness because it evens out the potential beneath it.
     """
@@ -48,7 +49,8 @@ class Patches:
         across, up = self._across[0], self._up[0]
         self._columns, self._rows = _touched(across.means), _touched(up.means)
         self.rows, place = np.unique(self._rows, return_inverse=True)
-        self.nodes = _flat(place[:, :, None] * mesh.around.size + self._columns[:, None])
+        self.columns, beside = np.unique(self._columns, return_inverse=True)
+        self.nodes = _flat(place[:, :, None] * len(self.columns) + beside[:, None])
 
         areas = np.outer(*map(np.diff, mesh.pieces[::-1])) * body.width * body.electrode_height
         self._contact = body.contacts[:, None] / areas.ravel()

@@ -129,10 +129,10 @@ class Solution:
         bands = stiffness + squares[:, None, None, None] * mass
         # A wire from the axis to ground: no current flows in it, as loads sum to zero.
         bands[0, 0, 0, DEGREE * mesh.outward.size] *= 2
-        size, nodes = len(patches.rows) * mesh.around.size, patches.nodes
+        size, nodes = len(patches.rows) * len(patches.columns), patches.nodes
         pairs = (index.ravel() for index in np.broadcast_arrays(nodes[:, :, None], nodes[:, None]))
         shunt = sparse.csr_array((patches.shunt.ravel(), tuple(pairs)), (size, size))
-        inverse = Diagonalised(bands, self._waves[patches.rows], shunt)
+        inverse = Diagonalised(bands, self._waves[patches.rows], patches.columns, shunt)
 
         currents, loads = mean_free_basis(len(nodes)), np.zeros((size, len(nodes)), kind)
         loads[nodes, np.arange(len(nodes))[:, None]] = patches.loads
