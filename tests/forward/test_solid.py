@@ -5,9 +5,9 @@ import pytest
 
 from polyeit.numerics.forward.model import FiniteElementModel
 from polyeit.numerics.forward.resistance import reading_matrix, relative_error
-from polyeit.numerics.forward.solid import SolidModel, solve
+from polyeit.numerics.forward.solid import SolidModel, Solution, solve
 from polyeit.numerics.geometry.body import InvalidGeometry
-from polyeit.numerics.geometry.prism import FINE, build_prism
+from polyeit.numerics.geometry.prism import FINE, Line, build_prism
 from polyeit.numerics.geometry.setup import Setup, even_starts
 from polyeit.numerics.geometry.solid import Solid
 from polyeit_studies.exact.cylinder import cylinder_resistance
@@ -130,3 +130,26 @@ def test_what_a_solid_admits_is_a_body():
             formed.append(False)
     assert not np.any(admitted & ~np.array(formed))
     assert 0.9 * sum(formed) < admitted.sum() < 190
+
+
+def test_layers_in_proportion_need_no_iteration(monkeypatch):
+    setup, rng = replace(BELTS, layers=4), np.random.default_rng(0)
+    y = np.zeros(setup.size)
+    plane = rng.uniform(-0.3, 0.3, len(setup.section.cells))
+    y[setup.groups["conductivity"]] = np.add.outer([-0.9, 0.4, 0, 0.8], plane).ravel()
+    with monkeypatch.context() as patch:
+        patch.setattr(Line, "waves_in", lambda line, _, even=Line.waves_in: even(line, np.ones(1)))
+        patch.setattr(Solution, "_iterate", _without_levels())
+        iterated = SolidModel(setup, 0.6, tolerance=1e-7).resistance(y)
+    monkeypatch.setattr("polyeit.numerics.forward.solid._MOST_ITERATIONS", 1)
+    assert relative_error(SolidModel(setup, 0.6, tolerance=1e-7).resistance(y), iterated) < 1e-9
+
+
+def _without_levels(iterate=Solution._iterate):
+    """`_iterate` on all that departs from the typical plane, as suits even waves."""
+
+    def departing(solution, inverse, _, allowed):
+        sigma = solution._conductivity
+        return iterate(solution, inverse, sigma - np.exp(np.log(sigma).mean(axis=0)), allowed)
+
+    return departing

@@ -57,6 +57,26 @@ def test_the_error_of_an_uncorrected_mesh_widens_the_error_bars(quick_imager, bu
     assert sizes[0] > 1.5 * sizes[1] > 0
 
 
+def test_later_probes_skip_the_fine_mesh_only_if_it_adds_nothing(quick_imager, bump_readings):
+    def probed(imager):
+        estimate, solved = imager.image(bump_readings), []
+
+        def exact(xi):
+            solved.append(imager.exact(xi))
+            return solved[-1]
+
+        both = linearisation_error(estimate, exact, 2, np.random.default_rng(0))
+        rng = np.random.default_rng(0)
+        fine = np.hstack([linearisation_error(estimate, imager.exact, 1, rng) for _ in range(2)])
+        bars = [np.linalg.norm(np.c_[laplace(estimate), e], axis=1) for e in (both, fine / 2**0.5)]
+        assert bars[0] == pytest.approx(bars[1], rel=0.02)
+        return len(solved)
+
+    assert probed(replace(quick_imager, options=FitOptions())) == 1
+    precise = replace(quick_imager, prior_options=PriorOptions(kind="paper"))
+    assert probed(precise) == 2
+
+
 def test_intervals_hold_most_truths():
     small = {"boundary.splines": 8, "electrodes.count": 12, "conductivity.rings": 5}
     fit = polyeit.Reconstructor(overrides=small | {"fit.corrections": 1, "fit.probes": 1})
