@@ -41,7 +41,8 @@ class Inputs:
     def __init__(self, scratch: Path, electrodes: int, rings: int, nodes: int, frames: int) -> None:
         self.scratch, self.electrodes, self.nodes, self.frames = scratch, electrodes, nodes, frames
         self.body = f"{electrodes} electrodes, {4 * rings * (rings + 1):,} cells"
-        self.grid, self.series = f"{self.body}, {nodes} nodes", f"{frames:,} frames"
+        self.ring = f"{electrodes} electrodes"
+        self.grid, self.series = f"{self.body}, {nodes:,} nodes", f"{frames:,} frames"
         self.params = self.new("body.yaml")
         settings = {
             "boundary": {"height": "plane"},
@@ -132,7 +133,7 @@ def _model(given: Inputs) -> float:
 # By name: what is timed, which attribute of `Inputs` describes its input, and its time.
 FEATURES: dict[str, tuple[str, str, Callable[[Inputs], float]]] = {
     "simulate": ("`simulate`", "body", lambda i: call(i.simulate)),
-    "Measurement": ("`Measurement.from_patterns`", "body", _measurement),
+    "Measurement": ("`Measurement.from_patterns`", "ring", _measurement),
     "read": ("`read`", "series", lambda i: call(polyeit.read, i.recording)),
     "Model": ("A new `Model` and its Jacobian", "body", _model),
     "reconstruct": (
@@ -148,7 +149,7 @@ FEATURES: dict[str, tuple[str, str, Callable[[Inputs], float]]] = {
     "project": ("`project`", "grid", lambda i: call(polyeit.project, i.solves)),
     "collocate": ("`collocate`", "grid", lambda i: call(polyeit.collocate, i.model, nodes=i.nodes)),
     "Surrogate": ("`Surrogate.open` and `sobol`", "grid", _surrogate),
-    "polyeit-forward": ("`polyeit forward`", "body", lambda i: command("forward", i.problem)),
+    "polyeit-forward": ("`polyeit forward`", "ring", lambda i: command("forward", i.problem)),
     "polyeit-reconstruct": (
         "`polyeit reconstruct`",
         "series",

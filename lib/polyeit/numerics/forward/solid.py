@@ -198,7 +198,7 @@ class Solution:
             planes = np.tensordot(self._waves, fields, 1)
             beside, loads = neighbourhoods(planes), np.zeros_like(planes)
             for (touched, slab), bands in departures:
-                overlaps = np.hstack(slab.mT @ slab)
+                overlaps = np.hstack([*slab.mT @ slab])
                 products = bands[:, None] @ beside[touched]
                 loads[touched] += np.tensordot(
                     overlaps, np.reshape(products, (-1, *planes.shape[1:])), 1
@@ -207,17 +207,22 @@ class Solution:
 
         residual = -added(self._fields)
         # `plain` is the typical body's matrix times `direction`, which needs no product.
-        direction, plain, before = np.zeros(1), np.zeros(1), np.ones(1)
+        direction, plain, before = np.zeros_like(residual), np.zeros_like(residual), np.ones(1)
         for _ in range(_MOST_ITERATIONS):
             step = inverse.solve(residual)
-            if np.all(np.abs(_dots(step.conj(), residual)) <= allowed):
-                return np.tensordot(self._fields, residual, ((0, 1, 2), (0, 1, 2)))
             power = _dots(step, residual)
-            direction, plain = step + power / before * direction, residual + power / before * plain
-            product = plain + added(direction)
+            error = power if np.isrealobj(step) else _dots(step.conj(), residual)
+            if np.all(np.abs(error) <= allowed):
+                return np.tensordot(self._fields, residual, ((0, 1, 2), (0, 1, 2)))
+            # In place, since fresh arrays of this size cost more than the arithmetic.
+            for old, new in ((direction, step), (plain, residual)):
+                old *= power / before
+                old += new
+            product = added(direction)
+            product += plain
             length, before = power / _dots(direction, product), power
-            self._fields += length * direction
-            residual -= length * product
+            self._fields += np.multiply(length, direction, out=step)
+            residual -= np.multiply(length, product, out=product)
         raise InvalidGeometry("the conductivity's contrast is too great to solve for")
 
     @cached_property
@@ -229,7 +234,7 @@ class Solution:
             first, last = np.flatnonzero(bases[0].any(axis=0))[[0, -1]]
             touched = slice(first, last + 1)
             rows = np.linalg.qr(bases[:, share > 0][:, :, touched], "r")
-            found.append((touched, rows))
+            found.append((touched, np.asarray(rows)))
         return found
 
     def _bands(self, conductivity: Array) -> tuple[Array, Array]:

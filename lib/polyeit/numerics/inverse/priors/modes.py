@@ -48,7 +48,7 @@ class Modes:
         weighed = (self.across * roots).astype(np.float32)
         pairs = (self.upward.T[:, None] * self.upward.T).astype(np.float32)
         gram = np.tensordot(pairs, weighed.mT @ weighed, 1).swapaxes(1, 2)
-        tall, flat = (np.vecdot(part, part, axis=0) for part in (self.upward, self.across))
+        tall, flat = (np.sum(part**2, axis=0) for part in (self.upward, self.across))
         rows = gram[self.vertical, self.lateral]
         powers = tall[self.vertical] * flat[self.lateral]
         return rows[:, self.vertical, self.lateral] / powers[:, None]
