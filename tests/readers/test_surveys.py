@@ -288,3 +288,15 @@ def test_three_small_frames_are_not_taken_for_two_electrode_readings(save, make_
     disk = make_disk(8)
     values = np.outer([1, 1.1, 1.2], disk.measure(disk.quads(rotated=True)).voltages)
     check_series(disk, read(save(np.abs(values).reshape(120, 1))), [1, 1.1, 1.2], [0, 0, 0])
+
+
+@pytest.mark.parametrize("other", [RING, RING[::-1]], ids=["same", "mirrored"])
+def test_a_folder_joins_only_surveys_of_the_same_electrodes(rows, save, tmp_path, other):
+    (folder := tmp_path / "days").mkdir()
+    for day, points in enumerate([RING, RING, RING, other]):
+        save(unified(rows, points=points), delimiter=" ").rename(folder / f"day{day}.ohm")
+    if other is RING:
+        assert polyeit.read(folder).voltages.shape == (4, len(rows))
+    else:
+        with pytest.raises(InputError, match="another set-up"):
+            polyeit.read(folder)

@@ -127,7 +127,9 @@ def _joined(files: list[Path], request: Request, read_file: Callable[[Path, Requ
                     finite(np.ravel([] if raw.times is None else raw.times)).real,
                 )
                 places = readings.place(raw, found.amplitudes)
-                if _SETUP(raw) != _SETUP(first) or not places.size:
+                electrodes = (raw.centres, first.centres), (raw.numbers, first.numbers)
+                moved = not all(np.array_equal(*map(np.asarray, pair)) for pair in electrodes)
+                if _SETUP(raw) != _SETUP(first) or moved or not places.size:
                     raise InputError(f"it has another set-up than {files[0].name}")
             stencil.learn(found, places, not raw.warnings)
             warnings += [f"{file.name}: {warning}" for warning in raw.warnings]
