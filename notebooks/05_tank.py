@@ -122,7 +122,7 @@ for page, (figure, shown) in enumerate(tanks.galleries(found, fixed), 1):
         lead=page == 1,
         warnings=warnings_of(shown),
     )
-table(rows := tanks.rows(found, fixed))
+table(rows := tanks.rows(found, fixed), "cases")
 say(tanks.remark)
 both = [name for name in tanks.truths if name in fixed]
 study.record("tank", measured=not tanks.truths, cases=rows)

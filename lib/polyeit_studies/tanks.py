@@ -1,5 +1,6 @@
 """The cases that the tank stage images, with what is known of them, and how they are shown."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -52,6 +53,9 @@ class Tanks:
                 found[name] = reconstruct(data)
             except InputError as fault:
                 self.study.warn(f"Left out {fault}")
+            else:
+                for text in found[name].warnings if self.study.settings.tank.data else ():
+                    print(f"warning: {name}: {text}", file=sys.__stderr__, flush=True)
         if not found:
             raise InputError("no case of the tank could be imaged; the warnings say why")
         return found
@@ -87,7 +91,10 @@ class Tanks:
         for name, result in found.items():
             last, other = one_frame(result), one_frame(fixed[name]) if name in fixed else None
             size = scores.size(last, self.truths.get(name)) if "circumference" in last else {}
-            rows.append({"case": name} | scores.effort(last, other) | size)
+            # Its file tells a user's case from a namesake, and its centroid shows a repeat whether
+            # the picture has turned.
+            own = {"file": result.source} | _centroid(last) if self.study.settings.tank.data else {}
+            rows.append({"case": name} | own | scores.effort(last, other) | size)
         return rows
 
     def _fixed(self, name: str) -> Reconstructor:
@@ -153,6 +160,13 @@ def _photo_of(case: Path) -> Path | None:
     stem = file.name if file.is_dir() else file.stem
     beside = sorted(file.parent.glob("*.*"))
     return next((p for p in beside if p.stem == stem and p.suffix.lower() in PHOTOS), None)
+
+
+def _centroid(image: xr.Dataset) -> dict[str, float]:
+    """Of the squared contrast in ln σ."""
+    logs = image.log_change if "log_change" in image else np.log(image.conductivity)
+    weights = np.square(logs - np.median(logs)) * scores.cell_sizes(image) + 1e-300
+    return {f"contrast at {k} (cm)": float(np.average(image[k], weights=weights)) for k in "xy"}
 
 
 def _shown_variable(result: xr.Dataset) -> str:

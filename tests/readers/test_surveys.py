@@ -300,3 +300,30 @@ def test_a_folder_joins_only_surveys_of_the_same_electrodes(rows, save, tmp_path
     else:
         with pytest.raises(InputError, match="another set-up"):
             polyeit.read(folder)
+
+
+@pytest.mark.parametrize(
+    ("title", "told", "scale"),
+    [
+        ("# coordinates in feet", {}, 100 / 30.48),
+        ("# Positions (cm)", {}, 100),
+        ("# a trunk 2 m tall", {}, 1),
+        ("# lime", {"electrodes.centres_unit": "mm"}, 1000),
+    ],
+)
+def test_the_unit_of_a_surveys_coordinates_may_stand_elsewhere(rows, save, title, told, scale):
+    found = polyeit.read(save([title, *unified(rows, points=scale * RING)], " "), overrides=told)
+    np.testing.assert_allclose(found.centres, 100 * RING, atol=1e-5)
+
+
+def test_map_coordinates_give_the_same_image_and_another_numbering_is_refused(rows, save):
+    told = {"conductivity.rings": 3, "electrodes.width": 0.5, "fit.probes": 0}
+    surveys = [
+        polyeit.read(save(unified(rows, points=points), " "))
+        for points in (RING, RING + np.array([5.6e5, 5.6e6]), np.roll(RING, 4, axis=0))
+    ]
+    near, far = (polyeit.reconstruct(survey, overrides=told) for survey in surveys[:2])
+    np.testing.assert_allclose(far.conductivity, near.conductivity, rtol=0.02)
+    np.testing.assert_allclose(far.y - 5.6e8, near.y, atol=0.02)
+    with pytest.raises(InputError, match="elsewhere than the reference"):
+        polyeit.reconstruct(surveys[0], reference=surveys[2], overrides=told)

@@ -180,3 +180,12 @@ def test_a_list_reads_alike_however_it_is_saved(
         case(text).encode(encoding)
     )
     assert loaded(file).electrodes.centres == pytest.approx(centres)
+
+
+@pytest.mark.parametrize("header", ["Northing (cm),Easting (cm)", "PosY,PosX", "N,E"])
+def test_bearings_name_the_axes(tmp_path, header):
+    turn = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    points = np.c_[12 * np.cos(turn), 9 * np.sin(turn)].round(4)
+    np.savetxt(file := tmp_path / "a.csv", points[:, ::-1], "%g", ",", header=header, comments="")
+    found = load_settings(None, {"electrodes.centres": file}).electrodes.centres
+    np.testing.assert_allclose(found, points)

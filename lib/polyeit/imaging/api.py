@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from polyeit.imaging.choices import COMPLEX, Choice, Reconsidered
-from polyeit.imaging.inputs import Data, located, recording_of
+from polyeit.imaging.inputs import Data, common_centres, located, recording_of
 from polyeit.imaging.origins import checksum_of_readings, file_record
 from polyeit.imaging.pipeline import Pipeline, check_samples
 from polyeit.imaging.progress import progress
@@ -148,8 +148,8 @@ class Reconstructor:
         """One for each set of electrodes, real or complex. The reference follows the data."""
         electrodes, phases = recording.first.electrodes, _is_complex(recording)
         centres = recording.centres
-        if centres is None and self._reference and self._reference.first.electrodes == electrodes:
-            centres = self._reference.centres
+        if self._reference and self._reference.first.electrodes == electrodes:
+            centres = common_centres(centres, self._reference.centres)
         settings = located(self.settings, centres, recording.numbers)
         key = electrodes, phases, repr(settings.electrodes.centres)
         asked = self.settings.conductivity.complex

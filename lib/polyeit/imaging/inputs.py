@@ -46,7 +46,8 @@ def recording_of(
 
     listed = len(settings.electrodes.centres or ())
     request = Request(settings.data, electrodes, settings.transfer, bool(phases), like=like)
-    found = load(data, replace(request, listed=listed, located=transfer))
+    unit = None if listed else settings.electrodes.centres_unit
+    found = load(data, replace(request, listed=listed, centres_unit=unit, located=transfer))
     # Priors with edges are for real bodies, and with unknown gains the phases are unknown too.
     if phases is None and found.has_phase and found.calibrated and not settings.prior.has_edges:
         whole = recording_of(data, settings, electrodes, True, reference)
@@ -61,6 +62,19 @@ def located(settings: Settings, centres: Array | None, numbers: Array | None) ->
     if numbers is not None:
         settings = settings.with_electrodes_in_use(np.ravel(numbers).tolist())
     return settings if centres is None else settings.with_centres(centres)
+
+
+def common_centres(own: Array | None, reference: Array | None) -> Array | None:
+    """The electrodes' places from either file. A tape's error may part them a little."""
+    if own is None or reference is None:
+        return reference if own is None else own
+    spacing = np.linalg.norm(np.diff(own, axis=0), axis=1).mean()
+    if own.shape != reference.shape or np.linalg.norm(own - reference, axis=1).max() > spacing / 2:
+        raise InputError(
+            "its electrodes lie elsewhere than the reference's of the same numbers; number them "
+            "alike in both files"
+        )
+    return own
 
 
 def _phase_varies(frame: Measurement) -> bool:

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from PIL import Image
+from PIL import Image, ImageOps
 
 from polyeit.imaging.places import electrode_centres
 from polyeit.imaging.reports.plot import plot
@@ -101,7 +101,9 @@ def gallery(
     ]
     limits = limits or (limits_of(results) if variable == "conductivity" else None)
     scale = scale_for(variable, [result[variable].values for result in results], limits)
-    reach = max(np.abs(rim_of(result)).max() for result in results)
+    rims = np.concatenate([rim_of(result) for result in results])
+    # Bodies round the origin share their axes. One in map coordinates gets its own.
+    reach = np.abs(rims).max() if abs(rims.mean()) < np.std(rims) / 2 else None
     count, columns = len(sliced), max(len(row) for row, _ in sliced)
     width = min(PAGE_WIDTH, 3 * columns + 1)
     height = (width - 1.2) / columns + 0.25 + 0.85 / count
@@ -200,6 +202,6 @@ def _draw_photo(ax: Axes, photo: Path) -> None:
     try:
         with Image.open(photo) as picture:
             picture.thumbnail((500, 500))
-            ax.imshow(picture.convert("RGB"))
+            ax.imshow(ImageOps.exif_transpose(picture).convert("RGB"))
     except OSError:
         ax.text(0.5, 0.5, "no photo", ha="center", color=GREY, transform=ax.transAxes)

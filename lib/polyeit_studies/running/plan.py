@@ -50,7 +50,7 @@ class Plan:
         out, overrides = "" if out is None else str(out), _as_texts(overrides)
         settings = load_settings(params, overrides)
         if settings.tank.data and not settings.electrode_count_given:
-            overrides = [*overrides, f"electrodes.count={_electrodes_in(settings)}"]
+            overrides = [*overrides, *_electrodes_in(settings)]
             settings = load_settings(params, overrides)
         if settings.tank.data and not any(path.exists() for path in settings.tank.files):
             raise InputError(f"tank.data names no file of readings: {settings.tank.data}")
@@ -124,17 +124,27 @@ class Plan:
         return _without_data(name) if name in SETS else None
 
 
-def _electrodes_in(settings: Settings) -> int:
-    """The count in the first sound case, since the surrogate is built before they are imaged."""
-    from polyeit.imaging.inputs import recording_of
+def _electrodes_in(settings: Settings) -> list[str]:
+    """Overrides for the first sound case's electrodes, since the surrogate is built before it."""
+    from polyeit.imaging.inputs import located, recording_of
 
-    faults = []
+    faults, layouts = [], list[dict[str, Any]]()
     for case in settings.tank.cases:
         try:
-            return recording_of(case, settings, None).first.electrodes
+            found = recording_of(case, settings, None)
+            centres = located(settings, found.centres, found.numbers).electrodes.centres
         except InputError as fault:
             faults.append(str(fault))
-    raise InputError(f"tank.data names no file that can be read. {' '.join(faults[:1])}")
+            continue
+        layouts.append({"electrodes.count": found.first.electrodes})
+        if not centres or settings.electrodes.centres:
+            return _as_texts(layouts[-1])
+        layouts[-1] |= {"electrodes.centres": centres, "electrodes.centres_unit": "cm"}
+    if not layouts:
+        raise InputError(f"tank.data names no file that can be read. {' '.join(faults[:1])}")
+    # Stated centres would overrule a file's own, so they are stated only if all agree.
+    shared = all(layout == layouts[0] for layout in layouts)
+    return _as_texts(layouts[0] if shared else {"electrodes.count": layouts[0]["electrodes.count"]})
 
 
 def _without_data(name: str) -> str | None:

@@ -47,14 +47,19 @@ def read(folder: Path, request: Request, read_file: Callable[[Path, Request], Ra
     within(len(files), MAX_FRAMES, "frames")
     groups: dict[tuple[str, str], list[Path]] = {}
     for file in sorted(files, key=lambda file: _rank(file.name)):
-        groups.setdefault((_NUMBER.sub("#", file.stem), file.suffix), []).append(file)
+        groups.setdefault((_NUMBER.sub("#", file.stem).lower(), file.suffix.lower()), []).append(
+            file
+        )
     device = {key: own for key, own in groups.items() if sciospec.recognises(first_bytes(own[0]))}
     numbered = device or {key: group for key, group in groups.items() if "#" in key[0]}
     if not numbered:
         raise InputError("expected a file, or a folder of Sciospec frames or numbered files")
     members, *rivals = sorted(numbered.values(), key=len, reverse=True)
     if any(rival[0].suffix == members[0].suffix or len(rival) == len(members) for rival in rivals):
-        raise InputError("its frames have several names, so belong to several series; give one")
+        raise InputError(
+            f"its frames have several names, as {members[0].name} and {rivals[0][0].name} do, so "
+            "belong to several series; give one, or let the names differ only in their numbers"
+        )
     if not device:
         within(sum(file.stat().st_size for file in members), MAX_LOADED_BYTES, "bytes")
         members = _by_date(members)
@@ -128,7 +133,7 @@ def _joined(files: list[Path], request: Request, read_file: Callable[[Path, Requ
                 )
                 places = readings.place(raw, found.amplitudes)
                 electrodes = (raw.centres, first.centres), (raw.numbers, first.numbers)
-                moved = not all(np.array_equal(*map(np.asarray, pair)) for pair in electrodes)
+                moved = not all(np.array_equal(np.asarray(a), np.asarray(b)) for a, b in electrodes)
                 if _SETUP(raw) != _SETUP(first) or moved or not places.size:
                     raise InputError(f"it has another set-up than {files[0].name}")
             stencil.learn(found, places, not raw.warnings)

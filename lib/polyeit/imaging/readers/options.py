@@ -108,6 +108,7 @@ class Request:
     remarks: the lines of a folder's notes, which count as titles of each file.
     like: the electrodes (readings, 4) of a frame from the same rig, such as the reference.
     listed: the length of electrodes.centres, which may hold electrodes that are not in use.
+    centres_unit: that of a file's coordinates, if it states none.
     located: gives `transfer` afresh, for the `centres` and `numbers` that a file turns out to have.
     """
 
@@ -118,6 +119,7 @@ class Request:
     remarks: tuple[str, ...] = ()
     like: Array | None = None
     listed: int = 0
+    centres_unit: str | None = None
     located: Callable[[Array | None, Array | None], Transfer] | None = None
 
     def setting(self, **options: Any) -> "Request":

@@ -23,6 +23,10 @@ from polyeit.numerics.common import Array, InputError
 
 _QUAD = ["a", "b", "m", "n"]
 _UNITS = {"u": "V", "i": "A", "r": "ohm", "ip": "mrad"}
+_COORDINATES_IN = (
+    r"\b(?:coord\w*|positions?|lengths?|distances?|units?)\b[^,;]*?"
+    r"\b(mm|cm|m|km|ft|feet|foot|inch(?:es)?|(?:milli|centi)?met(?:er|re)s?)\b"
+)
 _MOST_ROWS = 40 * MAX_READINGS  # a survey is held whole
 
 
@@ -63,7 +67,7 @@ def read(sheet: Sheet, request: Request) -> Raw | None:
     if form == "unified":
         if len(blocks) < 2 or blocks[1].width < 5:
             return None
-        centres = _centres(blocks[0])
+        centres = _centres(blocks[0], _length_unit(titles, request))
         header, rows = _unified(blocks, bool(request.options.columns))
     else:
         header, rows = _listed(blocks, form == "packed", request)
@@ -110,16 +114,25 @@ def _form(blocks: list[_Block]) -> str | None:
     return None
 
 
-def _centres(block: _Block) -> Array:
+def _length_unit(titles: list[str], request: Request) -> str:
+    """Of coordinates that state none: the settings', or a title's, or the format's metres."""
+    said = {m[1] for title in titles for m in re.finditer(_COORDINATES_IN, title, re.IGNORECASE)}
+    if len(said) > 1 and not request.centres_unit:
+        raise InputError("its titles give several units of length; set electrodes.centres_unit")
+    return request.centres_unit or next(iter(said), "m")
+
+
+def _centres(block: _Block, usual: str) -> Array:
     """(electrodes, 2 or 3), in cm."""
     block.check("electrodes")
     names = block.names({"x"}) or list("xyz")[: block.width]
     axes = {}
     for place, name in enumerate(names):
         axis, _, unit = name.partition("/")
-        length = unit_of(unit or "m")
+        length = unit_of(unit or usual)
         if axis not in ("x", "y", "z") or not length or length.kind != "length":
-            raise InputError(f"expected coordinates x, y and z in m, cm or mm, not {name[:20]!r}")
+            given = f"{axis}/{unit or usual}"[:20]
+            raise InputError(f"expected coordinates x, y and z in m, cm or mm, not {given!r}")
         axes[axis] = numbers(block.rows, [place])[:, 0].real * length.size
     centres = np.column_stack([axes[axis] for axis in sorted(axes)])
     if len(axes) != block.width or not np.isfinite(centres).all():

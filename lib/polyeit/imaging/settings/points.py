@@ -36,6 +36,10 @@ CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0}
 USUAL_EXTENT = (3, 150)  # cm: from a dish of cells to a large tank
 _NUMBERING = r"\b(ele[ck]trod\w*|elec|el|label|name|id|no|nr|num|number|channel|ch)\b"
 _POINT_ZERO = re.compile(r"[.,]0*$")
+_X, _Y, _Z = (
+    rf"(pos|coord|loc)?{axis}(pos|coord|loc)?|{bearing}"
+    for axis, bearing in (("x", "e|east|easting"), ("y", "n|north|northing"), ("z", "elevation"))
+)
 _RADIUS = "r|rho|radius|distance"
 
 
@@ -143,9 +147,12 @@ def _points(grid: Grid, axes: str) -> tuple[Array, float | None, list[Column]]:
     columns = [c for c, own in cells.items() if not all(map(is_word, own))]
     x, y, z, radius, angle = (
         [c for c in columns if re.search(rf"\b({words})\b", c.name)]
-        for words in ("x", "y", "z", _RADIUS, "angle|theta|phi|θ|φ|azimuth|deg|rad")
+        for words in (_X, _Y, _Z, _RADIUS, "angle|theta|phi|θ|φ|azimuth|deg|rad")
     )
     z = z if "z" in axes else []
+    # Alone, n or e numbers the rows. Only beside each other are they bearings.
+    if len(x) != 1 or len(y) != 1:
+        x, y = ([c for c in found if not re.match(r"[en]\b", c.name)] for found in (x, y))
     if len(x) == len(y) == 1 and x != y:
         columns, radius, angle = x + y + z, [], []
     elif len(angle) == len(radius) == 1:

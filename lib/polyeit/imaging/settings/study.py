@@ -71,6 +71,7 @@ class Tank(Section):
             for path in paths
             if path.suffix.lower() not in _NO_READINGS
             and not path.name.startswith((".", "~$"))
+            and path.stem.lower() not in ("readme", "notes")
             and path.resolve() != reference
         ]
 

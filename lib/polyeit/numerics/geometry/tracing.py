@@ -34,10 +34,11 @@ def _survey(points: Array) -> tuple[complex, Array]:
             f"it crosses itself, near ({crossing[0].real:g}, {crossing[0].imag:g}); list the "
             "points in their order round the body"
         )
-    areas = _cross(points, np.roll(points, -1)) / 2
-    if abs(areas.sum()) < 1e-6 * np.ptp(np.abs(points - points[0])) ** 2:
+    local = points - points[0]  # map coordinates would lose their digits in the products
+    areas = _cross(local, np.roll(local, -1)) / 2
+    if abs(areas.sum()) < 1e-6 * np.ptp(np.abs(local)) ** 2:
         raise InputError("its points lie on a line")
-    centroid = areas @ (points + np.roll(points, -1)) / (3 * areas.sum())
+    centroid = points[0] + areas @ (local + np.roll(local, -1)) / (3 * areas.sum())
     points = points if areas.sum() > 0 else points[::-1]
     near = abs(centroid) < _CENTRED * np.abs(points - centroid).mean()
     for centre in (0, centroid)[not near :]:

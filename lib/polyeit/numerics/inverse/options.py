@@ -123,8 +123,8 @@ class FitOptions(Section):
         6,
         ge=0,
         le=100,
-        description="The most solves on the fine mesh that widen the error bars by the model's own "
-        "error.",
+        description="The most probes, which are solves that widen the error bars by the model's "
+        "own error.",
     )
     share_geometry: bool | None = Field(
         None,
