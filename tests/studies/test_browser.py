@@ -88,7 +88,7 @@ def test_a_picture_keeps_its_warnings_and_opens_at_full_size(tab, pages):
         assert tab.value(share) < 0.5
         assert tab.value(f"document.images[0].click(); {share}") == 1
     tab.open(pages[1], 700, "print")
-    assert f"c. {WARNING}" in tab.value("document.body.innerText")
+    assert f"a; b: {WARNING}" in tab.value("document.body.innerText")
 
 
 def test_the_index_opens_with_the_claims_which_a_phone_shows_whole(tab, pages):
