@@ -5,7 +5,7 @@
 #     language: python
 #     name: python3
 #   polyeit:
-#     needs: [plane]
+#     needs: [design]
 # ---
 
 # %% [markdown]
@@ -142,7 +142,7 @@ def cost(terms):
     return np.log(np.average(variance(model, currents), weights=weights))
 
 
-best = minimize(cost, np.zeros(3), method="COBYQA", bounds=[(-3, 3)] * 3, options={"maxfev": 30})
+best = minimize(cost, np.zeros(3), method="COBYQA", bounds=[(-3, 3)] * 3, options={"maxfev": 20})
 layouts = {"even": layout(np.zeros(3)), "optimised": layout(best.x)}
 predicted = {"even": np.exp(cost(np.zeros(3))), "optimised": np.exp(best.fun)}
 
@@ -166,7 +166,7 @@ fits = {
     )
     for name, model in models.items()
 }
-for seed in range(24):
+for seed in range(12):
     body = even.body(even.prior_factor @ rng.standard_normal(even.prior_factor.shape[1]))
     logs = RBFInterpolator(np.c_[body.x, body.y], np.log(body.conductivity))
     shifts = rng.normal(0, shift / 2 * radius, count) * (np.arange(count) > 0)

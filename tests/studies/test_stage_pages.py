@@ -47,7 +47,16 @@ def test_each_notebook_has_the_parameters_and_formulas_that_can_be_drawn(name):
     assert re.findall(r"^(\w+)", parameters.source, re.MULTILINE) == ["params", "out", "overrides"]
     needs = whole.metadata.get("polyeit", {}).get("needs", ())
     bodies = {"plane", "solid", "mesh", "outline", "pairs", "directions"}
-    assert set(needs) <= {*SETS, *bodies, "stand-ins", "sampling", "paper", "tank", "kit4-data"}
+    assert set(needs) <= {
+        *SETS,
+        *bodies,
+        "stand-ins",
+        "sampling",
+        "paper",
+        "tank",
+        "kit4-data",
+        "design",
+    }
     html = "".join(prose(cell.source) for cell in cells if cell.cell_type == "markdown")
     assert html.startswith("<h1>")
     assert 'class="tex"' not in html

@@ -28,6 +28,7 @@ _CONDITIONS = {
     "pairs": "the paper's surrogate, as in the quick study",
     "directions": "the quadratic along a few directions, as in the solid study",
     "paper": "the settings `paper`, with their surrogate, prior and simulated tanks",
+    "design": "a plane body within an outline, and other settings than `paper`",
     "tank": "a plane body, or measured tanks",
     "kit4": "`tank.dataset: kit4`, as in the kit4 study",
 }
@@ -113,6 +114,7 @@ class Plan:
             or bool(settings.tank.data or (settings.tank.dataset and not missing("kit4"))),
             "stand-ins": plane and not (settings.tank.dataset and not missing("kit4")),
         }
+        has["design"] = plane and not has["paper"]
         return None if has.get(need) else ""
 
     def obstacle(self, need: str) -> str | None:
