@@ -9,19 +9,23 @@ AFRESH := scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
 	$(BIN)/polyeit run paper --out "$$scratch/paper"
 LAB_SETTINGS := .venv/share/jupyter/lab/settings/overrides.d
 
-.PHONY: all setup test check record data lab bench
-.NOTPARALLEL:
+.PHONY: all paper kit4 setup test check record data lab bench
 
+# Most stages use one core, so the two studies run side by side.
 all: setup
+	@$(MAKE) --no-print-directory -j 2 paper kit4
+	@echo "The reports are in" results/*/index.html
+
+paper: setup
 	$(BIN)/polyeit run paper
 	$(PUBLISHING) write results/paper results/paper-summary.json
+
+kit4: setup
 	@if $(HAS_KIT4); then \
-		echo "$(BIN)/polyeit run kit4" && $(BIN)/polyeit run kit4 && \
-		echo "The reports are in results/paper/index.html and results/kit4/index.html"; \
+		echo "$(BIN)/polyeit run kit4" && POLYEIT_PROGRESS=0 $(BIN)/polyeit run kit4 > /dev/null; \
 	else \
-		echo "No KIT4 data are at hand, so the kit4 study was left out. Get the public data with"; \
+		echo "No KIT4 data are at hand, so the kit4 study is left out. Get the public data with"; \
 		echo "'make data', or set POLYEIT_DATA to a folder that holds kit4/datamat_*.mat."; \
-		echo "The reports are in results/paper/index.html"; \
 	fi
 
 setup: .venv/installed
