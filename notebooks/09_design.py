@@ -58,6 +58,10 @@ common += [
 common += [f"electrodes.max_shift={shift}", "electrodes.first_centre=null"]
 common += ["electrodes.direction=null", "boundary.height=plane", "boundary.circumference=null"]
 common += [f"boundary.radius={list(settings.boundary.radius)}"]
+middle = np.zeros(2)
+if outline := settings.boundary.outline:  # which may follow from the electrodes' centres
+    middle = np.mean(outline, axis=0)
+    common += ["electrodes.centres=null", f"boundary.outline={(outline - middle).tolist()}"]
 
 
 def rig(angles):
@@ -117,7 +121,9 @@ study.record("design", spread=rows)
 from scipy.optimize import minimize
 
 count = settings.design.electrodes
-x, y, reach = settings.design.region or np.array([9, 0, 5]) * radius / 17.5
+x, y, reach = np.array([9, 0, 5]) * radius / 17.5
+if settings.design.region:
+    x, y, reach = settings.design.region - np.append(middle, 0)
 currents = patterns(count, "trigonometric")
 least = min(0.2, 5 / count)  # radians
 
