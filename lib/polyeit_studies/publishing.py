@@ -78,7 +78,7 @@ def reference_notebook(study: Path, stage: str) -> nbformat.NotebookNode:
     for number, cell in enumerate(executed.cells):
         cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.get("tags", [])}
         if "injected-parameters" in cell.metadata["tags"]:
-            cell.source = '# Parameters\nparams = "paper"\n'
+            cell.source = '# Parameters\nparams = "paper"'
         for data in (output.get("data", {}) for output in cell.get("outputs", ())):
             if "image/png" in data:
                 data["image/png"] = b64encode(_small(b64decode(data["image/png"]))).decode()

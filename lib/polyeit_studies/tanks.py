@@ -93,7 +93,11 @@ class Tanks:
             size = scores.size(last, self.truths.get(name)) if "circumference" in last else {}
             # Its file tells a user's case from a namesake, and its centroid shows a repeat whether
             # the picture has turned.
-            own = {"file": result.source} | _centroid(last) if self.study.settings.tank.data else {}
+            own = (
+                {"file": Path(result.source).name} | _centroid(last)
+                if self.study.settings.tank.data
+                else {}
+            )
             rows.append({"case": name} | own | scores.effort(last, other) | size)
         return rows
 
