@@ -65,7 +65,7 @@ def execute(notebook: NotebookNode, variables: dict[str, str], beside: Sequence[
                     options |= {"transport": "ipc", "ip": f"{scratch}/socket"}
                 super().__init__(connection_file=f"{scratch}/kernel.json", **options)
 
-            async def start_kernel(self, **options: Any) -> None:
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 await super().start_kernel(**options)
                 at_end.callback(_end_group, cast(LocalProvisioner, self.provisioner).pid)
 
