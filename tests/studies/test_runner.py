@@ -40,7 +40,8 @@ say("Reached so far")
 # %%
 """
 DRIVER = """
-import functools, pathlib, sys
+import functools, pathlib, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 from polyeit import cli
 from polyeit_studies.running import runner
 runner.run_study = functools.partial(runner.run_study, notebooks=pathlib.Path(sys.argv[1]))

@@ -2,18 +2,15 @@
 
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, cast
+from typing import Any
 
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
-from jupyter_client.provisioning import LocalProvisioner
 from nbformat import NotebookNode
 from papermill.engines import NBClientEngine
 
@@ -35,13 +32,6 @@ def with_parameters(notebook: NotebookNode, parameters: dict[str, Any]) -> Noteb
     return papermill.execute_notebook(notebook, None, parameters, prepare_only=True)
 
 
-def _end_group(kernel: int | None) -> None:
-    """A kernel leads a process group. Nothing of it may outlive the stage, however that ended."""
-    if kernel:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(kernel, signal.SIGKILL)
-
-
 def execute(notebook: NotebookNode, variables: dict[str, str], beside: Sequence[Path] = ()) -> None:
     """Fill in the outputs as far as it runs. Raises RuntimeError if the kernel dies.
 
@@ -51,7 +41,7 @@ def execute(notebook: NotebookNode, variables: dict[str, str], beside: Sequence[
     # As in JupyterLab, a notebook can import what lies beside it.
     folders = [str(NOTEBOOKS), os.environ.get("PYTHONPATH"), *map(str, beside)]
     path = os.pathsep.join(filter(None, folders))
-    with TemporaryDirectory(prefix="polyeit-") as scratch, ExitStack() as at_end:
+    with TemporaryDirectory(prefix="polyeit-") as scratch:
 
         class Manager(AsyncKernelManager):
             """Takes no kernel and no start-up file from the user's Jupyter or IPython."""
@@ -64,10 +54,6 @@ def execute(notebook: NotebookNode, variables: dict[str, str], beside: Sequence[
                 if len(os.fsencode(scratch)) <= _LONGEST_SOCKET_FOLDER:
                     options |= {"transport": "ipc", "ip": f"{scratch}/socket"}
                 super().__init__(connection_file=f"{scratch}/kernel.json", **options)
-
-            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-                await super().start_kernel(**options)
-                at_end.callback(_end_group, cast(LocalProvisioner, self.provisioner).pid)
 
         NBClientEngine.execute_notebook(
             notebook,
